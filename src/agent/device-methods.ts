@@ -1,0 +1,72 @@
+import type { Json, JsonObject } from "../base/json.ts";
+import { Problem } from "../base/problem.ts";
+import { scoped } from "../base/wait.ts";
+import { prospectOf, SURVEY } from "../devices/claims.ts";
+import type { FarplugNode } from "../devices/node.ts";
+import { type DeviceSummary, summarise } from "../devices/summary.ts";
+import type { Peer } from "../link/link.ts";
+
+const PEER_ANSWER_MS = 5000;
+
+/** Lets the CLI list and command the devices of this node and, over the link, those of its peers. */
+export function serveDevices({ link, devices, methods, log }: FarplugNode): void {
+  const { peers } = link;
+  link.handle("devices.list", () => devices.list().map((view) => summarise(view, peers.self())));
+  link.handle("devices.find", ({ device }) => devices.find(String(device)).id);
+  link.handle(SURVEY, ({ selectors }, asker) => {
+    const wanted = Array.isArray(selectors) ? selectors.map(String) : [];
+    return devices.list().flatMap((view) => prospectOf(view, devices.wish(view.id), wanted, asker) ?? []);
+  });
+  link.handle("devices.command", async (command) => {
+    const view = await devices.execute(command, "local");
+    return view ? summarise(view, peers.self()) : null;
+  });
+
+  /** The answers of the other nodes that are online. One that is slow or fails is left out. */
+  async function askOthers(method: string, params: JsonObject, signal: AbortSignal): Promise<[Peer, Json][]> {
+    const others = peers.list().filter(({ id, online }) => online && id !== peers.self().id);
+    return scoped(signal, async (patience, giveUp) => {
+      const timer = setTimeout(giveUp, PEER_ANSWER_MS);
+      const answers = others.map(async (peer): Promise<[Peer, Json][]> => {
+        try {
+          return [[peer, await link.request(peer.id, method, params, patience)]];
+        } catch (error) {
+          const problem = Problem.from(error);
+          if (problem.code === "ambiguous-device") throw problem;
+          if (problem.code !== "no-such-device") log.info(`${peer.label} did not answer: ${problem.message}`);
+          return [];
+        }
+      });
+      return (await Promise.all(answers).finally(() => clearTimeout(timer))).flat();
+    });
+  }
+
+  /** This node if it has the device, else the one peer that has. */
+  async function ownerOf(device: string, signal: AbortSignal): Promise<Peer> {
+    try {
+      devices.find(device);
+      return peers.self();
+    } catch (error) {
+      if (Problem.from(error).code !== "no-such-device") throw error;
+      const [owner, ...rivals] = (await askOthers("devices.find", { device }, signal)).map(([peer]) => peer);
+      if (!owner) throw error;
+      if (!rivals.length) return owner;
+      const where = [owner, ...rivals].map(({ label }) => label).join(" and ");
+      throw new Problem("ambiguous-device", `"${device}" could mean a device on ${where}.`, "Choose with --node.");
+    }
+  }
+
+  methods.handle("devices", async ({ node, all }, { signal }) => {
+    const first = typeof node === "string" ? peers.resolve(node) : peers.self();
+    const lists = [await link.request(first.id, "devices.list", {}, signal)];
+    if (all && !node) lists.push(...(await askOthers("devices.list", {}, signal)).map(([, list]) => list));
+    return (lists as DeviceSummary[][]).flat();
+  });
+
+  methods.handle("command", async ({ node, ...command }, { signal }) => {
+    const owner = typeof node === "string" ? peers.resolve(node) : await ownerOf(String(command.device), signal);
+    // Attaching another node's device means "bring it here".
+    const here = command.action === "attach" && owner.id !== peers.self().id ? { target: peers.self().id } : {};
+    return link.request(owner.id, "devices.command", { ...here, ...command }, signal);
+  });
+}

@@ -1,0 +1,178 @@
+import { join } from "node:path";
+import type { Problem } from "../../../base/problem.ts";
+import { closest } from "../../../base/text.ts";
+import { LAYER_OPTIONS, readAccepter } from "./accepter.ts";
+import { LOGIN_OPTIONS, noteUnknown, PORT_OPTIONS, readBehaviour } from "./behaviour.ts";
+import { readConnector, SERIAL_OPTIONS, SERIAL_WORDS, serialSetting } from "./connector.ts";
+import { Defaults, type Reading } from "./defaults.ts";
+import type { Word } from "./findings.ts";
+import { didYouMean, Findings, mistake, type Place, pastLimit, quote, unprotected, where } from "./findings.ts";
+import type { Accepter, Connection, Plan, Protocol, Rotator } from "./plan.ts";
+import { type Setting, type Text, whole } from "./words.ts";
+
+const MAX_PORTS = 1024;
+const DEFAULT_NAMES = [...PORT_OPTIONS, ...SERIAL_OPTIONS, ...Object.values(LAYER_OPTIONS).flat()];
+const CLASSES = ["", "ser2net", "serialdev", ...Object.keys(LAYER_OPTIONS)];
+
+/** A connection as either syntax gives it. */
+export type Entry = {
+  name: Word;
+  accepter: Text;
+  connector: Text;
+  enabled: boolean;
+  timeout?: Setting;
+  options: Setting[];
+  /** The legacy form names the protocol apart from the accepter. */
+  protocol?: Protocol;
+};
+
+/** Collects a file's entries, in their order, into a plan. */
+export class PlanBuilder {
+  readonly findings = new Findings();
+  readonly #defaults = new Defaults();
+  readonly #names = new Map<string, Place>();
+  readonly #connections: Connection[] = [];
+  readonly #refused: Plan["refused"] = [];
+  readonly #rotators: { name: string; accepter: Accepter; members: Word[] }[] = [];
+  #admin: { accepter: Accepter; place: Place } | undefined;
+  /** A default that was meant to guard the ports after it, and could not be read. */
+  #brokenGuard: Problem | undefined;
+
+  constructor(keyFolder: string, signature?: string) {
+    const place = { file: "the command line", line: 1 };
+    this.#defaults.set({ name: "key", value: join(keyFolder, "ser2net.key"), place }, "ssl");
+    this.#defaults.set({ name: "cert", value: join(keyFolder, "ser2net.crt"), place }, "ssl");
+    if (signature !== undefined) this.#defaults.set({ name: "signature", value: signature, place });
+  }
+
+  setDefault(setting: Setting, className = ""): void {
+    const kind = className === "default" ? "" : className.toLowerCase();
+    const guard = closest(setting.name, ["remaddr", "clientauth"]);
+    if (guard && (guard !== setting.name || !CLASSES.includes(kind)) && kind !== "certauth") {
+      const message = `The default ${quote(setting.name)} is not understood, so the ports after it are not opened.`;
+      this.#brokenGuard = mistake(setting.place, message, `Write "${guard}", with no class.`);
+      throw this.#brokenGuard;
+    }
+    if (!CLASSES.includes(kind)) {
+      const cure = didYouMean(kind, CLASSES.slice(1), "Farplug has no such layer.");
+      this.findings.ignored(setting.place, `A default for the class ${quote(kind)}`, cure);
+    } else if (!DEFAULT_NAMES.includes(setting.name)) noteUnknown(setting, DEFAULT_NAMES, this.#reading());
+    else if (LOGIN_OPTIONS.includes(setting.name)) {
+      this.findings.ignored(setting.place, `The default ${setting.name}`, "Ports that ask for a login stay closed.");
+    } else this.#defaults.set(setting, kind);
+  }
+
+  /** Keeps the ports that follow closed, because something that may have guarded them could not be read. */
+  distrust(problem: Problem): void {
+    this.#brokenGuard ??= problem;
+  }
+
+  deleteDefault(name: string, className: string): void {
+    this.#defaults.delete(name, className.toLowerCase());
+  }
+
+  addConnection(entry: Entry): void {
+    this.#claim(entry.name);
+    const reading = this.#reading();
+    const accepter = readAccepter(entry.accepter, reading);
+    if (entry.protocol && entry.protocol !== "raw") accepter.protocol = entry.protocol;
+    const serial = entry.options.filter(serialSetting);
+    const connection: Connection = {
+      name: entry.name.text,
+      enabled: entry.enabled,
+      timeout: entry.timeout ? whole(entry.timeout, 0, 2_000_000) : 0,
+      accepter,
+      connector: readConnector(entry.connector, serial, reading),
+      ...readBehaviour(
+        entry.options.filter((option) => !serial.includes(option)),
+        reading,
+        SERIAL_WORDS,
+      ),
+    };
+    const reason = this.#refusal(reading);
+    if (reason) {
+      this.#refused.push({ connection, reason: reason.message });
+      return;
+    }
+    if (connection.banner && accepter.protocol === "raw") {
+      const place = entry.options.find(({ name }) => name === "banner")?.place ?? entry.name.place;
+      const message = `The raw port ${quote(connection.name)} sends a banner, which a program takes for device data.`;
+      this.findings.add("notice", mistake(place, message, "Remove the banner, unless people type at this port."));
+    }
+    if (connection.enabled) this.#checkPortIsFree(connection, entry.accepter.place);
+    this.#connections.push(connection);
+  }
+
+  addRotator(name: Word, source: Text, members: Word[], options: Setting[]): void {
+    this.#claim(name);
+    const accepter = this.#plainAccepter(source, options);
+    if (accepter) this.#rotators.push({ name: name.text, accepter, members });
+  }
+
+  /** The first one stands, as in ser2net, where -p comes before the file. */
+  setAdmin(source: Text, options: Setting[]): void {
+    if (this.#admin) {
+      this.findings.ignored(source.place, "A second admin port", `The first is at ${where(this.#admin.place)}.`);
+      return;
+    }
+    const accepter = this.#plainAccepter(source, options);
+    if (accepter) this.#admin = { accepter, place: source.place };
+  }
+
+  finish(format: Plan["format"]): Plan {
+    const names = this.#connections.map(({ name }) => name);
+    const rotators = this.#rotators.map(({ name, accepter, members }): Rotator => {
+      for (const member of members) if (!this.#names.has(member.text)) this.findings.unknown(member, "port", names);
+      return { name, accepter, connections: members.map(({ text }) => text).filter((text) => names.includes(text)) };
+    });
+    const findings = this.findings.list();
+    const admin = this.#admin?.accepter;
+    return { format, connections: this.#connections, refused: this.#refused, rotators, admin, findings };
+  }
+
+  #reading(): Reading {
+    return { defaults: this.#defaults, findings: this.findings, refusals: [] };
+  }
+
+  #refusal({ refusals }: Reading): Problem | undefined {
+    for (const problem of refusals) this.findings.add("refusal", problem);
+    return refusals[0] ?? this.#brokenGuard;
+  }
+
+  /** The accepter of a rotator or the admin port, which have no options that we honour. */
+  #plainAccepter(source: Text, options: Setting[]): Accepter | undefined {
+    const reading = this.#reading();
+    const accepter = readAccepter(source, reading);
+    for (const option of options) {
+      const { name, place } = option;
+      if ([...LOGIN_OPTIONS, "remaddr"].includes(name)) reading.refusals.push(unprotected(place, name));
+      else if (PORT_OPTIONS.includes(name)) this.findings.ignored(place, `Here, ${name}`, "You can remove it.");
+      else noteUnknown(option, PORT_OPTIONS, reading);
+    }
+    return this.#refusal(reading) ? undefined : accepter;
+  }
+
+  #claim({ text, place }: Word): void {
+    const first = this.#names.get(text);
+    if (first) throw mistake(place, `The name ${quote(text)} is taken, at ${where(first)}.`, "Give each port its own.");
+    if (!/^\P{Cc}{1,128}$/u.test(text)) throw mistake(place, `${quote(text)} cannot be a name.`, "Use a short word.");
+    if (this.#names.size >= MAX_PORTS) throw pastLimit(place, `There are more than ${MAX_PORTS} ports.`);
+    this.#names.set(text, place);
+  }
+
+  #checkPortIsFree({ accepter }: Connection, place: Place): void {
+    const [mine] = accepter.addresses;
+    const other = this.#connections.find(
+      ({
+        enabled,
+        accepter: {
+          addresses: [theirs],
+        },
+      }) => {
+        const apart = (key: "host" | "family") => mine[key] && theirs[key] && mine[key] !== theirs[key];
+        return enabled && mine.port !== 0 && theirs.port === mine.port && !apart("host") && !apart("family");
+      },
+    );
+    if (other) throw mistake(place, `Port ${mine.port} is taken by ${quote(other.name)}.`, "Choose another port.");
+  }
+}

@@ -1,0 +1,86 @@
+import type { Events } from "../base/channel.ts";
+import type { JsonObject, Scalar } from "../base/json.ts";
+import type { NodeId } from "../link/link.ts";
+import type { Control, Wish } from "./control.ts";
+import type { Device, DeviceId, WayName } from "./device.ts";
+import type { Offer, Origin, Report } from "./way.ts";
+
+export const STATES = ["idle", "shared", "connecting", "attached", "paused", "unplugged", "error"] as const;
+
+export type Status = {
+  state: (typeof STATES)[number];
+  /** Really usable where it is wished. */
+  ready: boolean;
+  reason?: string;
+  /** The code of the problem behind `reason`. */
+  code?: string;
+  /** A node's label or a client's address. */
+  holder?: string;
+  /** On the target. */
+  path?: string;
+};
+
+/** All that a view needs to draw one device. */
+export type DeviceView = {
+  id: DeviceId;
+  name: string;
+  device: Device;
+  /** The ways' controls, then `target` (its options are node labels) and `forget`. */
+  controls: Control[];
+  /** The value of each settable control: the wish, else the default. `target` is a label. */
+  values: Record<string, Scalar>;
+  /** The stored or suggested target. */
+  target?: NodeId;
+  status: Status;
+  /** Sensor values and extra status attributes, such as `rfc2217_url`. */
+  readings: Record<string, Scalar>;
+};
+
+/** `device` is an id, a name, VID:PID[:serial] or a path. `target` is a node's id, name or label. */
+export type Command = { device: string; force?: boolean } & (
+  | { action: "set"; values: Record<string, Scalar> }
+  | { action: "press"; key: string }
+  /** Without `way`: the way in use, else the gentlest that the device has. */
+  | { action: "share" | "unshare" | "detach"; way?: WayName }
+  | { action: "attach"; way?: WayName; target?: string }
+  /** Between nodes only; `target` is an id. `replaces` is a node whose claim is taken over. See claims.ts. */
+  | { action: "claim" | "release"; target: NodeId; purpose: string; way?: WayName; replaces?: NodeId }
+  | { action: "rename"; name: string }
+  | { action: "reset" | "forget" }
+);
+
+export type DeviceEvent = {
+  type: "plugged" | "unplugged" | "attached" | "detached" | "error";
+  device: DeviceId;
+  name: string;
+  holder?: string;
+  path?: string;
+  reason?: string;
+  code?: string;
+};
+
+export type Holding = { owner: NodeId; offer: Offer; report: Report };
+
+/** This node's devices, as views and ways see them. */
+export interface Catalog {
+  /** A view changed or appeared; also after a refusal, so that a switch can spring back. Readings are throttled. */
+  readonly changed: Events<DeviceView>;
+  readonly removed: Events<DeviceId>;
+  readonly events: Events<DeviceEvent>;
+  /** One of a device's `event` controls fired. */
+  readonly fired: Events<{ device: DeviceId; key: string; type: string; attributes: JsonObject }>;
+  list(): DeviceView[];
+  get(id: DeviceId): DeviceView | undefined;
+  wish(id: DeviceId): Wish;
+  /** What other nodes have attached here. */
+  holdings(): Holding[];
+  /** The one device that `selector` names. Throws when there is none or more than one. */
+  find(selector: string): DeviceView;
+  /**
+   * Checks an untrusted Command and carries it out. Resolves once the wish is stored, which is before it has come
+   * true; with undefined for a forgotten device. Rejects with a Problem, which also becomes the status's reason.
+   */
+  execute(command: unknown, origin: Origin): Promise<DeviceView | undefined>;
+  /** Soon after, reads the kernel's devices and asks the ways again for theirs, their controls and their plans. */
+  rescan(): void;
+}

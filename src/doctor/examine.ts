@@ -1,0 +1,139 @@
+import { existsSync } from "node:fs";
+import { release } from "node:os";
+import { dirname } from "node:path";
+import type { Json, JsonObject } from "../base/json.ts";
+import { Problem } from "../base/problem.ts";
+import { VERSION } from "../base/version.ts";
+import type { DeviceId } from "../devices/device.ts";
+import type { FarplugNode } from "../devices/node.ts";
+import { summarise } from "../devices/summary.ts";
+import type { NodeRow } from "../link/methods.ts";
+import { listenerOn } from "../linux/listeners.ts";
+import { accessError, readReadiness } from "../linux/readiness.ts";
+import type { MqttStatus } from "../mqtt/start.ts";
+import { withoutSecrets } from "../options/check.ts";
+import { isAddon } from "../options/load.ts";
+import type { Options } from "../options/schema.ts";
+import { type Check, type Finding, failure, fine, grouped } from "./check.ts";
+import { kernelFindings, permissionFindings, portFinding } from "./machine.ts";
+import { brokerFindings, deviceFindings, peerFindings } from "./mesh.ts";
+
+const PING_MS = 3000;
+
+export async function examine(node: FarplugNode): Promise<Check[]> {
+  const nodes = await measuredNodes(node);
+  const [readiness, mqtt, integration] = await Promise.all([
+    readReadiness(),
+    call<MqttStatus>(node, "mqtt.status"),
+    node.addon ? mqttIntegration(node.signal).catch(() => undefined) : undefined,
+  ]);
+  const views = node.devices.list();
+  const paths = views.flatMap(({ device }) => [...device.serial, ...device.input].flatMap(({ path }) => path ?? []));
+  const denied = paths.filter((path) => path.startsWith("/") && accessError(path));
+  const embeds = mqtt.source === "embedded" || mqtt.problem?.code === "embedded-broker";
+  const ports = portFindings(node.options(), embeds);
+  const rest = {
+    "Home Assistant": brokerFindings(mqtt, integration),
+    Nodes: peerFindings(nodes),
+    Ports: ports,
+    Kernel: kernelFindings(readiness),
+    Permissions: [...permissionFindings(readiness, denied), dataFinding(node.options().data_dir)],
+  };
+
+  const told = Object.values(rest).flat();
+  const untold = node.problems.list().filter(({ code, message }) => {
+    const isPort = code === "port-in-use" && ports.some((finding) => finding.verdict === "failure");
+    return !isPort && !told.some((finding) => finding.message === message);
+  });
+  const running = fine("Farplug", `Version ${VERSION} is running as ${node.link.peers.self().label}.`);
+  const problems = untold.map((problem) => failure("Problem", problem));
+  return redacted(
+    node,
+    grouped({ Farplug: [running, ...problems, ...deviceFindings(views, node.devices.holdings())], ...rest }),
+  );
+}
+
+/** What can be told with no node to ask. `why` is how asking failed. */
+export async function examineStopped(why: Problem, options: Options | Problem): Promise<Check[]> {
+  const readiness = await readReadiness();
+  const machine = { Kernel: kernelFindings(readiness), Permissions: permissionFindings(readiness, []) };
+  if (options instanceof Problem) return grouped({ Farplug: [failure("Options", options)], ...machine });
+  const Farplug = [failure("Farplug", why), fine("Options", "They are valid.")];
+  // A node that runs but will not talk to this user holds its own ports.
+  if (why.code !== "not-running") return grouped({ Farplug, ...machine });
+  machine.Permissions.push(dataFinding(options.data_dir));
+  return grouped({ Farplug, Ports: portFindings(options, !options.mqtt_url && !isAddon()), ...machine });
+}
+
+/** All that a bug report needs. The stored state, which has the keys, is never read. */
+export async function diagnose(node: FarplugNode, historyOf: (id: DeviceId) => Json): Promise<JsonObject> {
+  const self = node.link.peers.self();
+  return redacted(node, {
+    created: new Date().toISOString(),
+    version: VERSION,
+    system: { node: process.version, arch: process.arch, kernel: release(), addon: node.addon },
+    uptime_seconds: Math.round(process.uptime()),
+    checks: await examine(node),
+    options: withoutSecrets(node.options()) as Json,
+    mqtt: await call<MqttStatus>(node, "mqtt.status"),
+    nodes: await call<NodeRow[]>(node, "nodes"),
+    devices: node.devices.list().map((view) => ({ ...summarise(view, self), history: historyOf(view.id) })),
+    attached_here: node.devices.holdings().map(({ owner, offer, report }) => {
+      const { state } = report;
+      return { owner, device: offer.device, key: offer.key, state, ...(state === "error" && report.problem.toJSON()) };
+    }),
+  });
+}
+
+/** The link's own state may be a heartbeat old, so each peer is asked something first. */
+async function measuredNodes(node: FarplugNode): Promise<NodeRow[]> {
+  const pings = node.link.peers.list().map(async ({ id }): Promise<[string, number]> => {
+    const began = performance.now();
+    await node.link.request(id, "doctor.ping", {}, AbortSignal.timeout(PING_MS)).catch(() => {});
+    return [id, performance.now() - began];
+  });
+  const times = new Map(await Promise.all(pings));
+  // The heartbeat's figure leaves out this request's dialling and start-up.
+  return (await call<NodeRow[]>(node, "nodes")).map((row) => ({
+    ...row,
+    roundTripMs: row.roundTripMs ?? times.get(row.id),
+  }));
+}
+
+/** Home Assistant's birth message is not retained, so an add-on that started after it has heard nothing. */
+async function mqttIntegration(signal: AbortSignal): Promise<string> {
+  const { listFromCore } = await import("../home-assistant/core.ts");
+  const entries = await listFromCore({ type: "config_entries/get", domain: "mqtt" }, signal);
+  // Ignoring the discovered broker also leaves an entry.
+  return String(entries.find(({ source }) => source !== "ignore")?.state ?? "absent");
+}
+
+function portFindings(options: Options, embedsBroker: boolean): Finding[] {
+  const { listen_address, panel_address = "127.0.0.1" } = options;
+  const wanted = (["link_port", "panel_port", "broker_port", "usbip_port"] as const).filter(
+    (option) => options[option] && (option !== "broker_port" || embedsBroker),
+  );
+  return wanted.map((option) => {
+    const port = options[option];
+    const listener = listenerOn(port, option === "panel_port" ? panel_address : listen_address);
+    return portFinding({ option, port, needed: option !== "usbip_port", listener }, process.pid);
+  });
+}
+
+function dataFinding(folder: string): Finding {
+  let existing = folder;
+  while (!existsSync(existing)) existing = dirname(existing);
+  const code = accessError(existing);
+  if (!code) return fine("Data folder", `${folder} is writable.`);
+  const cure = "Run Farplug as the folder's owner, or choose another with data_dir.";
+  return failure("Data folder", new Problem("data-dir-denied", `${folder} cannot be written to (${code}).`, cure));
+}
+
+function call<T extends Json>(node: FarplugNode, method: string): Promise<T> {
+  return node.methods.call(method, {}, { signal: node.signal, send() {} }) as Promise<T>;
+}
+
+/** Masks every secret that the log knows of, wherever it has strayed to. */
+function redacted<T>({ log }: FarplugNode, value: T): T {
+  return JSON.parse(JSON.stringify(value), (_key, item) => (typeof item === "string" ? log.redact(item) : item));
+}

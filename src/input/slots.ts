@@ -1,0 +1,110 @@
+import { Problem } from "../base/problem.ts";
+import { pause } from "../base/wait.ts";
+import type { Device } from "../devices/device.ts";
+import type { Job, JobContext } from "../devices/way.ts";
+import type { Description } from "../linux/input/description.ts";
+import type { Options } from "../options/schema.ts";
+import { parseId } from "./description-json.ts";
+import { packState, parsePadCommand } from "./dualshock.ts";
+import { serveFifo } from "./fifo-commands.ts";
+import type { Parts } from "./parts.ts";
+import type { Found, Seekers } from "./seekers.ts";
+import { Twins } from "./twins.ts";
+
+type Row = Options["input_slots"][number];
+
+/** Between one device and the next, so that a stream that fails at once cannot spin. */
+export const BREATH_MS = 100;
+
+/** This node's slots. Each takes the first free device with one of its tags, and the next when that one leaves. */
+export class Slots {
+  readonly #parts: Parts;
+  readonly #seekers: Seekers;
+  readonly #twins = new Map<string, Twins>();
+  #fifo: { path: string; stop: AbortController } | undefined;
+
+  constructor(parts: Parts, seekers: Seekers) {
+    this.#parts = parts;
+    this.#seekers = seekers;
+    this.#openFifo();
+    parts.node.reloaded.on(() => this.#openFifo(), parts.node.signal);
+    parts.node.onStop(() => this.#fifo?.stop.abort());
+  }
+
+  devices(): Device[] {
+    return this.#names().map((name) => ({
+      ...{ id: `slot-${name}`, name: `Slot ${name}`, product: "Input slot", present: true, serial: [], input: [] },
+      origin: { way: "input", details: { slot: name } },
+    }));
+  }
+
+  job(name: string): Job {
+    const rows = this.#parts.node.options().input_slots.filter(({ slot }) => slot === name);
+    return { key: "input_slot", signature: JSON.stringify(rows), run: (context) => this.#run(name, rows, context) };
+  }
+
+  #names(): string[] {
+    return [...new Set(this.#parts.node.options().input_slots.map(({ slot }) => slot))];
+  }
+
+  async #run(name: string, rows: Row[], context: JobContext): Promise<void> {
+    const { signal, report } = context;
+    const tags = rows.map(({ tag }) => tag);
+    const twins = new Twins(this.#parts, `slot/${name}`);
+    this.#twins.set(name, twins);
+    let last: Found | undefined;
+    try {
+      for (; !signal.aborted; await pause(BREATH_MS, signal)) {
+        report({ state: "connecting", reason: `Waiting for a free device tagged ${tags.join(" or ")}.` });
+        context.record({ input_sources: "no source" });
+        const want = { seeker: name, tags, last: last && String(last.reply.place) };
+        last = await this.#seekers.find({
+          want,
+          rank: this.#names().indexOf(name),
+          first: last?.owner,
+          signal,
+          report,
+        });
+        if (!last) return;
+        const { owner, reply } = last;
+        const source = `${reply.name}@${this.#parts.node.link.peers.get(owner)?.label ?? owner}`;
+        context.record({ input_sources: source.slice(0, 255) });
+        await twins.play(last, context, disguiseOf(rows.find(({ tag }) => tag === reply.tag)));
+      }
+    } finally {
+      this.#twins.delete(name);
+      await twins.close();
+    }
+  }
+
+  #openFifo(): void {
+    const { node } = this.#parts;
+    const path = node.options().input_fifo;
+    if (path && path === this.#fifo?.path) return;
+    this.#fifo?.stop.abort();
+    this.#fifo = undefined;
+    const stop = new AbortController();
+    try {
+      if (path) serveFifo(path, (command) => this.#obey(command), node.log, stop.signal);
+      this.#fifo = path ? { path, stop } : undefined;
+      node.problems.set("input FIFO", undefined);
+    } catch (error) {
+      node.problems.set("input FIFO", Problem.from(error));
+    }
+  }
+
+  #obey(command: string): void {
+    const { index, state } = parsePadCommand(command);
+    const [sink] = this.#twins.get(this.#names()[index] ?? "")?.sinks ?? [];
+    if (sink?.pad(packState(state))) return;
+    throw new Problem("input-slot-empty", `There is no device in slot ${index}.`, "The first slot has the index 0.");
+  }
+}
+
+function disguiseOf({ vendor, product, name }: Partial<Row> = {}): Partial<Description> {
+  return {
+    ...(vendor && { vendor: parseId(vendor) }),
+    ...(product && { product: parseId(product) }),
+    ...(name && { name }),
+  };
+}

@@ -1,0 +1,44 @@
+const NOTHING = Buffer.alloc(0);
+const FIRST_CAPACITY = 4096;
+
+/** A ring of bytes that grows on demand, so that a million one-byte writes cost a megabyte, not a million objects. */
+export class ByteQueue {
+  #ring = NOTHING;
+  #start = 0;
+  #length = 0;
+
+  get length(): number {
+    return this.#length;
+  }
+
+  append(bytes: Buffer): void {
+    if (bytes.length === 0) return;
+    if (this.#length + bytes.length > this.#ring.length) this.#grow(this.#length + bytes.length);
+    const copied = bytes.copy(this.#ring, (this.#start + this.#length) % this.#ring.length);
+    if (copied < bytes.length) bytes.copy(this.#ring, 0, copied);
+    this.#length += bytes.length;
+  }
+
+  /** Up to `most` bytes from `offset`; fewer where the ring wraps. Valid until they are dropped. */
+  view(offset: number, most: number): Buffer {
+    const from = (this.#start + offset) % this.#ring.length;
+    return this.#ring.subarray(from, from + Math.min(most, this.#length - offset));
+  }
+
+  drop(count: number): void {
+    this.#length -= count;
+    this.#start = this.#length === 0 ? 0 : (this.#start + count) % this.#ring.length;
+  }
+
+  /** Gives back the memory of a burst that is over. */
+  shrink(): void {
+    if (this.#length === 0 && this.#ring.length > FIRST_CAPACITY) this.#ring = NOTHING;
+  }
+
+  #grow(needed: number): void {
+    const ring = Buffer.allocUnsafeSlow(Math.max(FIRST_CAPACITY, 2 ** Math.ceil(Math.log2(needed))));
+    for (let at = 0; at < this.#length; ) at += this.view(at, this.#length).copy(ring, at);
+    this.#ring = ring;
+    this.#start = 0;
+  }
+}

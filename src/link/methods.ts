@@ -1,0 +1,41 @@
+import type { ProblemJson } from "../base/problem.ts";
+import { until } from "../base/wait.ts";
+import type { NodeBase } from "../devices/node.ts";
+import type { Invitations } from "./invitations.ts";
+import { join } from "./join.ts";
+import type { Link, Peer } from "./link.ts";
+
+export type NodeRow = Peer & { link: "self" | "up" | "down"; roundTripMs?: number; problem?: ProblemJson };
+
+/** What the CLI and the panel can ask about nodes. `onJoined` applies what a join has stored. */
+export function offerMethods(node: NodeBase, link: Link, invitations: Invitations, onJoined: () => void): void {
+  const { methods } = node;
+  methods.handle("invite", ({ minutes }) => invitations.open(minutes));
+  methods.handle("invitation", async ({ wait }, { signal }) => {
+    if (wait) await until(() => !invitations.state.open, signal, invitations.changed);
+    return invitations.state;
+  });
+  methods.handle("invitation.cancel", () => void invitations.close());
+
+  methods.handle("join", async ({ token }, { signal }) => {
+    const joined = await join(String(token), { id: node.id, options: node.options(), store: node.store }, signal);
+    node.log.info(`Joined ${joined.node}.`);
+    onJoined();
+    await node.store.flush();
+    return joined;
+  });
+
+  methods.handle("nodes", (): NodeRow[] => {
+    const rows = link.peers.list().map((peer): NodeRow => {
+      const state = link.state(peer.id);
+      if (state.state === "up") return { ...peer, link: "up", roundTripMs: state.roundTripMs };
+      return { ...peer, link: "down", problem: state.problem?.toJSON() };
+    });
+    return [{ ...link.peers.self(), link: "self" }, ...rows.sort((a, b) => a.label.localeCompare(b.label))];
+  });
+  methods.handle("nodes.forget", async ({ name }) => {
+    const { id, label } = link.peers.resolve(String(name));
+    await link.peers.forget(id);
+    return { id, label };
+  });
+}

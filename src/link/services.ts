@@ -1,0 +1,94 @@
+import { Channel } from "../base/channel.ts";
+import type { Json, JsonObject } from "../base/json.ts";
+import { Problem } from "../base/problem.ts";
+import { pause } from "../base/wait.ts";
+import { HEADER_BYTES } from "./frames.ts";
+import type { NodeId, StreamRequest } from "./link.ts";
+import { type Answer, type Incoming, type Opening, Session } from "./session.ts";
+import { Stream } from "./stream.ts";
+
+/** The link is up before the rest of the node; for this long, a caller waits for what is not offered yet. */
+const STARTING_MS = 15_000;
+
+type RequestHandler = (params: JsonObject, from: NodeId) => Json | Promise<Json>;
+type StreamHandler = (request: StreamRequest) => void | Promise<void>;
+
+/** What this node does for other nodes. */
+export class Services {
+  readonly #requests = new Map<string, RequestHandler>();
+  readonly #streams = new Map<string, StreamHandler>();
+  readonly #added = new Channel();
+  readonly #startedBy = performance.now() + STARTING_MS;
+  readonly #signal: AbortSignal;
+
+  constructor(signal: AbortSignal) {
+    this.#signal = signal;
+  }
+
+  handle(method: string, handler: RequestHandler): void {
+    this.#requests.set(method, handler);
+    this.#added.emit();
+  }
+
+  serve(service: string, handler: StreamHandler): void {
+    this.#streams.set(service, handler);
+    this.#added.emit();
+  }
+
+  for(from: NodeId): Incoming {
+    return (opening, stream, answer) => void this.#run(from, opening, stream, answer);
+  }
+
+  /** A session with this node itself. */
+  loopback(self: NodeId): Session {
+    const near = new Session(true, this.for(self));
+    const far = new Session(false, this.for(self));
+    for (const [from, to] of [[near, far] as const, [far, near] as const]) {
+      const deliver = (frame: Buffer, body: Buffer): void => to.receive(frame.readUInt8(), frame.readUInt32BE(4), body);
+      from.attach(
+        {
+          send: (frame, body) => setImmediate(deliver, frame, body ? Buffer.from(body) : frame.subarray(HEADER_BYTES)),
+        },
+        0,
+      );
+    }
+    return near;
+  }
+
+  async #run(from: NodeId, opening: Opening, stream: Stream, answer: (answer: Answer) => void): Promise<void> {
+    const { kind, name, params } = opening;
+    let accepted = false;
+    const accept = (result: JsonObject = {}): Stream => {
+      answer({ result });
+      accepted = true;
+      return stream.destroyed ? closingStream() : stream;
+    };
+    try {
+      if (kind === "request") answer({ result: await (await this.#find(this.#requests, name))(params, from) });
+      else await (await this.#find(this.#streams, name))({ from, params, accept });
+    } catch (error) {
+      if (accepted) stream.destroy(Problem.from(error));
+      else answer({ problem: Problem.from(error).toJSON() });
+    }
+  }
+
+  async #find<T>(handlers: Map<string, T>, name: string): Promise<T> {
+    for (;;) {
+      const handler = handlers.get(name);
+      if (handler) return handler;
+      const left = this.#startedBy - performance.now();
+      if (left <= 0 || this.#signal.aborted) {
+        const cure = "Run the same version of Farplug on every node.";
+        throw new Problem("link-not-offered", `The other node does not offer "${name.slice(0, 64)}".`, cure);
+      }
+      await pause(left, this.#signal, this.#added);
+    }
+  }
+}
+
+/** Stands in for a stream that closed before it was accepted, so that its handler still sees "close". */
+function closingStream(): Stream {
+  const stream = new Stream({ live: false, window: () => 0, send() {}, closed() {} }, 0, false);
+  stream.receiveClose(undefined);
+  return stream;
+}

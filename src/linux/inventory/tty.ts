@@ -1,0 +1,43 @@
+import { existsSync } from "node:fs";
+import { readFile } from "node:fs/promises";
+import { driverOf, listFolder, resolveLink } from "../sysfs.ts";
+import { scanAliases } from "./aliases.ts";
+import { isImported } from "./usb.ts";
+
+export type TtyEntry = {
+  name: string;
+  path: string;
+  aliases: string[];
+  /** The sysfs folder of the hardware behind it. */
+  hardware: string;
+  driver?: string;
+  interfaceNumber?: number;
+};
+
+/** Every tty with hardware behind it. */
+export async function scanTtys(root: string): Promise<TtyEntry[]> {
+  const folder = `${root}/sys/class/tty`;
+  const aliases = scanAliases(root, "serial");
+  const entries: TtyEntry[] = [];
+  for (const name of listFolder(folder).filter((name) => !/^tty\d*$/.test(name))) {
+    // Since Linux 6.5 two more folders, such as 00:01:0/00:01:0.0, stand between a UART and its tty.
+    const hardware = resolveLink(`${folder}/${name}/device`)?.replace(/\/([^/]+:\d+)\/\1\.\d+$/, "");
+    const path = `${root}/dev/${name}`;
+    if (!hardware || isImported(hardware) || !existsSync(path)) continue;
+    if (await isEmptySlot(`${folder}/${name}`, hardware)) continue;
+    const number = /\/\d+-[\d.]+:\d+\.(\d+)(?:\/[^/]+)?$/.exec(hardware)?.[1];
+    const interfaceNumber = number === undefined ? undefined : Number(number);
+    const driver = driverOf(hardware);
+    entries.push({ name, path, aliases: aliases.get(path) ?? [], hardware, driver, interfaceNumber });
+  }
+  return entries;
+}
+
+async function isEmptySlot(tty: string, hardware: string): Promise<boolean> {
+  try {
+    return (await readFile(`${tty}/type`, "utf8")).trim() === "0";
+  } catch {
+    // Some kernels show `type` to root alone. The 8250 driver parks its unused slots on this device.
+    return hardware.endsWith("/platform/serial8250");
+  }
+}

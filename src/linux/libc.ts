@@ -1,0 +1,58 @@
+import { createRequire } from "node:module";
+import { getSystemErrorName } from "node:util";
+import type Koffi from "koffi";
+
+type CFunction = (...args: unknown[]) => number | bigint;
+
+let loaded: { koffi: typeof Koffi; libc: ReturnType<typeof Koffi.load> } | undefined;
+
+function load(): NonNullable<typeof loaded> {
+  if (!loaded) {
+    const koffi: typeof Koffi = createRequire(import.meta.url)("koffi");
+    // The process's own symbols: libc has another file name under musl than under glibc.
+    loaded = { koffi, libc: koffi.load(null) };
+  }
+  return loaded;
+}
+
+/** Binds a C function at its first use. A result of -1 throws an error with `code` set as node:fs sets it. */
+export function systemCall(prototype: string): (...args: unknown[]) => number {
+  const name = /(\w+)\(/.exec(prototype)?.[1];
+  let bound: CFunction | undefined;
+  return (...args) => {
+    const { koffi, libc } = load();
+    bound ??= libc.func(prototype) as CFunction;
+    const result = Number(bound(...args));
+    if (result !== -1) return result;
+    const code = getSystemErrorName(-koffi.errno());
+    throw Object.assign(new Error(`${name} failed with ${code}`), { code, syscall: name });
+  };
+}
+
+/** Bytes in the kernel's `long` as this process sees it. */
+export const LONG_SIZE: 4 | 8 = process.arch === "arm" || process.arch === "ia32" ? 4 : 8;
+
+const cIoctl = systemCall("int ioctl(int, unsigned long, ...)");
+const cSocketpair = systemCall("int socketpair(int, int, int, _Out_ int *)");
+
+/** A Buffer is passed by address, and the kernel may write into it; a number is passed by value. */
+export function ioctl(fd: number, request: number, argument: Buffer | number = 0): number {
+  return cIoctl(fd, request >>> 0, typeof argument === "number" ? "long" : "void *", argument);
+}
+
+/** The kernel's _IOC macro, as x86 and ARM define it. */
+export function ioctlNumber(direction: "none" | "write" | "read" | "both", type: string, nr: number, size = 0): number {
+  const bits = { none: 0, write: 1, read: 2, both: 3 }[direction];
+  return ((bits << 30) | (size << 16) | (type.charCodeAt(0) << 8) | nr) >>> 0;
+}
+
+const AF_UNIX = 1;
+const SOCK_STREAM = 1;
+const SOCK_CLOEXEC = 0o2000000;
+
+/** Two connected stream sockets. The caller closes both. */
+export function socketPair(): [number, number] {
+  const fds: [number, number] = [0, 0];
+  cSocketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, fds);
+  return fds;
+}

@@ -1,0 +1,29 @@
+import { execFile } from "node:child_process";
+import { existsSync } from "node:fs";
+import { promisify } from "node:util";
+import { errorCode, Problem } from "../base/problem.ts";
+
+export function isRoot(): boolean {
+  return process.geteuid?.() === 0;
+}
+
+/** Loads a kernel module unless `evidence`, a path that the module creates, already exists. */
+export async function loadModule(name: string, evidence: string): Promise<void> {
+  if (existsSync(evidence)) return;
+  if (!isRoot()) {
+    const cure = `Run Farplug as root, or load it yourself with "sudo modprobe ${name}".`;
+    throw new Problem("not-root", `The kernel module ${name} is not loaded, and only root can load it.`, cure);
+  }
+  try {
+    // A service's PATH may lack the sbin folders.
+    const env = { PATH: `${process.env.PATH ?? ""}:/usr/sbin:/sbin` };
+    await promisify(execFile)("modprobe", [name], { env, timeout: 30_000 });
+  } catch (error) {
+    const said = errorCode(error) === "ENOENT" ? "modprobe is not installed" : (error as { stderr?: string }).stderr;
+    throw new Problem(
+      "module-missing",
+      `The kernel module ${name} could not be loaded (${said?.trim() || "modprobe failed"}).`,
+      "Install kmod and your kernel's extra modules (Ubuntu: linux-modules-extra); in a container, mount /lib/modules.",
+    );
+  }
+}

@@ -1,0 +1,75 @@
+import { existsSync, readlinkSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { FdWatcher } from "../fd-watcher.ts";
+import { COMES_OR_GOES, Inotify } from "../inotify.ts";
+import { identify } from "./open.ts";
+
+const POLL_MS = 2000;
+
+/** Tells when one of some paths starts or stops leading to a file, or leads to another. */
+export class PathWatch {
+  readonly #changed: () => void;
+  #known = new Map<string, string | undefined>();
+  #source: { inotify: Inotify; watcher: FdWatcher } | undefined;
+  #poll: NodeJS.Timeout | undefined;
+
+  constructor(changed: () => void) {
+    this.#changed = changed;
+  }
+
+  /** Replaces the paths, and returns those that exist. */
+  watch(paths: readonly string[]): Set<string> {
+    clearTimeout(this.#poll);
+    try {
+      for (const folder of new Set(paths.flatMap(foldersOf))) this.#open().watch(folder, COMES_OR_GOES);
+    } catch {
+      // Out of inotify instances, or a folder that may not be read or has just gone.
+      this.#poll = setTimeout(() => this.#look(), POLL_MS).unref();
+    }
+    this.#known = new Map(paths.map((path) => [path, identify(path)]));
+    return new Set(paths.filter((path) => this.#known.get(path)));
+  }
+
+  close(): void {
+    clearTimeout(this.#poll);
+    this.#source?.watcher.close();
+    this.#source?.inotify.close();
+    this.#source = undefined;
+  }
+
+  #open(): Inotify {
+    if (this.#source) return this.#source.inotify;
+    const inotify = new Inotify();
+    const watcher = new FdWatcher(inotify.fd, {
+      readable: () => {
+        if (inotify.take()) this.#look();
+      },
+      failed: () => this.close(),
+    });
+    watcher.wantRead(true);
+    this.#source = { inotify, watcher };
+    return inotify;
+  }
+
+  #look(): void {
+    const before = this.#known;
+    this.watch([...before.keys()]);
+    if ([...before].some(([path, file]) => file !== this.#known.get(path))) this.#changed();
+  }
+}
+
+/** The nearest existing folder above the path, and above each link on the way from it. */
+function foldersOf(path: string): string[] {
+  const folders: string[] = [];
+  for (let at = path; folders.length < 8; ) {
+    let folder = dirname(at);
+    while (!existsSync(folder)) folder = dirname(folder);
+    folders.push(folder);
+    try {
+      at = resolve(dirname(at), readlinkSync(at));
+    } catch {
+      break;
+    }
+  }
+  return folders;
+}

@@ -1,0 +1,44 @@
+import { closeSync, constants, openSync, watch } from "node:fs";
+import { ioctl } from "../libc.ts";
+import { MasterStream } from "./master-stream.ts";
+import { DEFAULT_LINE, type LineSettings } from "./settings.ts";
+import { blockingTermios, decodeTermios, TCGETS2, TCSETS2, TERMIOS_SIZE } from "./termios.ts";
+
+const TIOCGPTN = 0x80045430;
+const TIOCSPTLCK = 0x40045431;
+const FLAGS = constants.O_RDWR | constants.O_NOCTTY | constants.O_NONBLOCK;
+
+export interface Pty {
+  /** The end that programs open as a serial port, such as `/dev/pts/3`. */
+  path: string;
+  /** The device's end. Destroying it is like pulling the plug. */
+  master: MasterStream;
+  /** What the program at `path` has set. The kernel keeps every pty at 8 data bits without parity. */
+  settings(): LineSettings;
+}
+
+/** A pseudo-terminal in raw mode. What the master writes waits for a program to open it, unless `dropUnheard`. */
+export function openPty({ dropUnheard = false } = {}): Pty {
+  const fd = openSync("/dev/ptmx", FLAGS);
+  try {
+    const number = Buffer.alloc(4);
+    ioctl(fd, TIOCSPTLCK, number);
+    ioctl(fd, TIOCGPTN, number);
+    ioctl(fd, TCSETS2, blockingTermios(DEFAULT_LINE));
+    const path = `/dev/pts/${number.readUInt32LE()}`;
+    // The master shows a hang-up from the last close of the other end, until that is opened again.
+    const slave = openSync(path, FLAGS);
+    if (dropUnheard) closeSync(slave);
+    const writes = dropUnheard ? watch(path, () => master.wake()).on("error", () => {}) : undefined;
+    const master = new MasterStream(fd).once("close", () => (writes ? writes.close() : closeSync(slave)));
+    const settings = (): LineSettings => {
+      const termios = Buffer.alloc(TERMIOS_SIZE);
+      ioctl(fd, TCGETS2, termios);
+      return decodeTermios(termios);
+    };
+    return { path, master, settings };
+  } catch (error) {
+    closeSync(fd);
+    throw error;
+  }
+}

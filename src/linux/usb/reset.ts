@@ -1,0 +1,22 @@
+import { createRequire } from "node:module";
+import { messageOf, Problem } from "../../base/problem.ts";
+import type { DeviceRecord } from "./descriptors.ts";
+
+/** Resets the port of a device that is with its own drivers. */
+export async function resetDevice({ busNumber, deviceNumber }: DeviceRecord): Promise<void> {
+  try {
+    const { usb }: typeof import("usb") = createRequire(import.meta.url)("usb");
+    const all = await usb.getDevices();
+    const device = all.find(({ bus, address }) => Number(bus) === busNumber && address === deviceNumber);
+    if (!device) throw new Error("it is not plugged in");
+    await device.open();
+    try {
+      await device.reset();
+    } finally {
+      await device.close();
+    }
+  } catch (error) {
+    const cure = "Run Farplug as root, with access to /dev/bus/usb; or replug the device.";
+    throw new Problem("usb-reset-failed", `The device could not be reset: ${messageOf(error)}.`, cure);
+  }
+}

@@ -1,0 +1,50 @@
+// Short cuts past Node's stream layers, which cost more than the system calls that they wrap.
+import { writeSync } from "node:fs";
+import { Socket } from "node:net";
+import type { Duplex } from "node:stream";
+
+type Handle = { fd?: number; useUserBuffer?(buffer: Buffer): void };
+type Innards = { _handle?: Handle | null; encrypted?: boolean; connecting?: boolean } & Record<symbol, unknown>;
+
+const scratch = Buffer.allocUnsafeSlow(64 * 1024);
+
+/**
+ * As listening for "data", but `take` only borrows the bytes, and must copy what it keeps or passes on.
+ * This is Node's `onread` option, which it offers only for sockets that dial. Without its parts, "data" does the job.
+ */
+export function borrowReads(stream: Duplex, take: (bytes: Buffer) => void): void {
+  stream.on("data", take);
+  if (!(stream instanceof Socket) || stream.readableLength > 0) return;
+  const socket = stream as unknown as Innards;
+  const keys = Object.getOwnPropertySymbols(socket).filter((key) => socket[key] === null);
+  const [buffer, callback] = ["kBuffer", "kBufferCb"].map((name) => keys.find((key) => key.description === name));
+  if (!buffer || !callback || !socket._handle?.useUserBuffer) return;
+  socket[buffer] = scratch;
+  socket[callback] = (count: number): boolean => {
+    take(scratch.subarray(0, count));
+    // Node starts reading again at any read(), paused or not. False stops it.
+    return !stream.isPaused();
+  };
+  socket._handle.useUserBuffer(scratch);
+}
+
+/** As `stream.write`. What a plain socket takes at once is missing from its `bytesWritten`. */
+export function writeDirectly(stream: Duplex, data: Buffer): boolean {
+  const { _handle, encrypted, connecting } = stream as unknown as Innards;
+  const fd = _handle?.fd ?? -1;
+  let count = 0;
+  try {
+    if (fd >= 0 && !encrypted && !connecting && stream.writableLength === 0 && stream.writable)
+      count = writeSync(fd, data);
+  } catch {
+    // It is full or broken, and the stream deals with both.
+  }
+  return count === data.length || stream.write(count === 0 ? data : data.subarray(count));
+}
+
+/** A copy in Node's pool of small buffers, if it is small. */
+export function copyOf(bytes: Buffer): Buffer {
+  const copy = Buffer.allocUnsafe(bytes.length);
+  copy.set(bytes);
+  return copy;
+}

@@ -1,0 +1,18 @@
+// A browser may refuse storage altogether; then a setting lasts as long as the page.
+const fallback = new Map<string, string>();
+
+export function recall(key: "token" | "theme"): string | undefined {
+  try {
+    return fallback.get(key) ?? localStorage.getItem(`farplug-${key}`) ?? undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function remember(key: "token" | "theme", value: string): void {
+  try {
+    localStorage.setItem(`farplug-${key}`, value);
+  } catch {
+    fallback.set(key, value);
+  }
+}

@@ -1,0 +1,118 @@
+import { Problem } from "../../base/problem.ts";
+import { aborted } from "../../base/wait.ts";
+import type { Device } from "../../devices/device.ts";
+import type { FarplugNode } from "../../devices/node.ts";
+import type { Job, JobContext } from "../../devices/way.ts";
+import type { NodeId } from "../../link/link.ts";
+import type { Endpoint } from "../endpoint.ts";
+import { identityOf } from "../identity.ts";
+import { type OpenPorts, troubleOf } from "../open-ports.ts";
+import type { Port } from "../port/port.ts";
+import { Session } from "../port/session.ts";
+import { dataFrames, frameReader, messageFrame, readTargetMessage, type TargetMessage } from "./frames.ts";
+
+const RECEIPT_MS = 200;
+/** An adapter that has just been opened reports its carrier a moment later. */
+const CARRIER_MS = 1000;
+
+/** Serves one tty to its target, plugged in or not. */
+export function attachJob(node: FarplugNode, ports: OpenPorts, device: Device, suffix: string, target: NodeId): Job {
+  async function serve(context: JobContext, port: Port, signal: AbortSignal): Promise<void> {
+    let session: TargetSession | undefined;
+    // With no trouble here, it is the target that knows how the attachment is doing.
+    const report = (): void => context.report(troubleOf(port, session?.refused) ?? { state: "idle" });
+    await port.settled();
+    port.changed.on(report, signal);
+    context.serve(({ accept }) => {
+      const endpoint: Endpoint = { name: "attached", protocol: "raw", takeover: true };
+      session = new TargetSession(port, accept(), endpoint, node.link.peers.get(target)?.label ?? target);
+      port.admit(session);
+    });
+    report();
+    await aborted(signal);
+  }
+
+  return {
+    key: `serial_attach${suffix}`,
+    signature: target,
+    whileUnplugged: true,
+    offer: { target, details: identityOf(device, suffix, node.id) },
+    run: (context) => ports.use(context, suffix, (port, signal) => serve(context, port, signal)),
+  };
+}
+
+/** The target, as a client of the port. */
+export class TargetSession extends Session {
+  override readonly permanent = true;
+  /** A program cannot be told that its settings were refused, so the status says it. */
+  refused: Problem | undefined;
+  readonly #read = frameReader(
+    (data) => this.#data(data),
+    (message) => this.#obey(readTargetMessage(message)),
+  );
+  #receipt: NodeJS.Timeout | undefined;
+  #settling: NodeJS.Timeout | undefined;
+
+  override lineOpened(): void {
+    clearTimeout(this.#settling);
+    this.#settling = setTimeout(() => {
+      this.#settling = undefined;
+      this.modemChanged();
+    }, CARRIER_MS).unref();
+  }
+
+  override modemChanged(): void {
+    this.#tell();
+  }
+
+  protected override encode(data: Buffer): Buffer {
+    return dataFrames(data);
+  }
+
+  protected override receive(chunk: Buffer): void {
+    this.#read(chunk);
+  }
+
+  /** Only the latest state matters, so while the stream is full it waits, and nothing piles up. */
+  readonly #tell = (): void => {
+    if (this.stream.writableNeedDrain) {
+      this.stream.off("drain", this.#tell).prependOnceListener("drain", this.#tell);
+      return;
+    }
+    const { modem, open } = this.port.state();
+    const dcd = modem.dcd || (this.#settling ? undefined : false);
+    const known = this.watchesModem && open;
+    this.say(messageFrame({ taken: this.bytesToDevice, modem: known ? { ...modem, dcd } : undefined }));
+  };
+
+  #data(data: Buffer): void {
+    this.toDevice(data);
+    this.#receipt ??= setTimeout(() => {
+      this.#receipt = undefined;
+      this.#tell();
+    }, RECEIPT_MS).unref();
+  }
+
+  #obey({ open, coding, signals, breaking, dropped }: TargetMessage): void {
+    if (dropped) this.port.counters.dropped += dropped;
+    if (open !== undefined) {
+      // As with a local tty, what arrives while no program has it open is for nobody.
+      this.listening = open;
+      if (!open) this.backlog.clear();
+      this.watchModem(open);
+      this.port.regulate();
+    }
+    if (coding) this.#note(this.port.configure(coding));
+    if (signals) this.port.setSignals(signals).catch(() => {});
+    if (breaking !== undefined) void this.port.setBreak(breaking);
+  }
+
+  #note(configuring: Promise<void>): void {
+    void configuring
+      .then(() => undefined, Problem.from)
+      .then((problem) => {
+        this.refused = problem;
+        this.port.changed.emit();
+      });
+  }
+}

@@ -1,0 +1,40 @@
+export const UNIT_NAME = "farplug.service";
+export const UNIT_FILE = `/etc/systemd/system/${UNIT_NAME}`;
+
+/** Tells a unit that we may replace or remove from one that its owner wrote. */
+export const SIGNATURE = '# Written by "farplug service install". Make changes with "systemctl edit farplug".';
+
+/** One word of a command, as systemd.service(5) wants it: `%` and `$` would otherwise be expanded. */
+function word(text: string, index: number): string {
+  const escaped = [...text].map((character) => {
+    if (character < " ") return `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`;
+    if (character === '"' || character === "\\") return `\\${character}`;
+    // Variables are not expanded in the program's own path.
+    return character === "%" || (character === "$" && index > 0) ? character.repeat(2) : character;
+  });
+  return /^[\w./-]+$/.test(text) ? text : `"${escaped.join("")}"`;
+}
+
+/** The unit that runs `program` (Node and the script) with `flags`. */
+export function unitText(program: string[], flags: string[]): string {
+  const command = (name: string): string => [...program, name, ...flags].map(word).join(" ");
+  return `${SIGNATURE}
+[Unit]
+Description=Farplug: USB, serial and input devices over the network
+After=network.target
+StartLimitIntervalSec=0
+
+[Service]
+Type=exec
+ExecStart=${command("run")}
+ExecReload=${command("reload")}
+Restart=always
+RestartSec=3
+TimeoutStopSec=15
+SyslogIdentifier=farplug
+NoNewPrivileges=yes
+
+[Install]
+WantedBy=multi-user.target
+`;
+}

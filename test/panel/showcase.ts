@@ -1,0 +1,116 @@
+// Whole nodes, linked for real, whose devices come from a way made for the test: no test machine has a house's worth.
+import { onTestFinished } from "vitest";
+import { startAgent } from "../../src/agent/agent.ts";
+import { Log } from "../../src/base/log.ts";
+import { Problem } from "../../src/base/problem.ts";
+import { aborted, pause } from "../../src/base/wait.ts";
+import type { Control } from "../../src/devices/control.ts";
+import type { Device, WayName } from "../../src/devices/device.ts";
+import type { JobContext, Way } from "../../src/devices/way.ts";
+import { checkOptions } from "../../src/options/check.ts";
+import { serialControls } from "../../src/serial/settings.ts";
+import { freePort, loopbackOptions, scratchFolder } from "../support/node.ts";
+
+export const TOKEN = "showcase-token";
+/** test/panel/picture.sh moves the nodes to addresses of its own network namespace. */
+const NETWORK = process.env.PANEL_NETWORK ?? "127.0.0";
+
+export type Prop = {
+  name: string;
+  kind: "serial" | "disk" | "usb" | "keyboard" | "joystick";
+  /** Where it appears on a target. */
+  path?: string;
+  bytesPerSecond?: number;
+  unplugged?: boolean;
+  refusal?: Problem;
+  fault?: Problem;
+};
+
+const wayOf = ({ kind }: Prop): WayName => (kind === "serial" ? kind : /disk|usb/.test(kind) ? "usb" : "input");
+const SWITCHES = {
+  serial: ["serial_share", "serial_attach"],
+  usb: ["usb_bind", "usb_attach"],
+  input: ["", "input_forward"],
+};
+
+function deviceOf(prop: Prop, at: number): Device {
+  const { name, kind } = prop;
+  const facet = (path: string) => ({ suffix: "", aliases: [], path: prop.unplugged ? undefined : path });
+  const keys = { name, phys: "", uniq: "", keyboard: kind === "keyboard", joystick: kind === "joystick" };
+  const usb = { busId: `1-${at + 1}`, sysPath: "", port: "", deviceNumber: 2, speed: 12, deviceClass: 0 };
+  return {
+    ...{ id: `prop-${at}`, name, present: !prop.unplugged, vendorId: "1209", productId: "0001" },
+    serial: kind === "serial" ? [facet(`/dev/ttyUSB${at}`)] : [],
+    input: wayOf(prop) === "input" ? [{ ...facet(`/dev/input/event${at}`), ...keys }] : [],
+    usb: wayOf(prop) === "usb" ? { ...usb, interfaceClasses: kind === "disk" ? [8] : [] } : undefined,
+  };
+}
+
+function propWay(name: WayName, props: Prop[], host: string): Way {
+  const [share = "", attach = ""] = SWITCHES[name];
+  const propOf = ({ id }: Device) => props[Number(id.slice("prop-".length))] as Prop;
+  const switches: Control[] = [
+    ...(share ? [{ way: name, key: share, kind: "switch", role: "share", name: "Share over USB/IP" } as const] : []),
+    { way: name, key: attach, kind: "switch", role: "attach", name: "Attach" },
+    { way: name, key: "reset", kind: "button", name: "Reset" },
+  ];
+  async function run(context: JobContext, attaching: boolean) {
+    const { fault, bytesPerSecond } = propOf(context.device());
+    const port = 4001 + Number(context.device().id.slice("prop-".length));
+    if (fault) context.report({ state: "error", problem: fault });
+    else if (attaching) context.serve((request) => void request.accept());
+    else context.report({ state: "shared" });
+    if (!attaching && name === "serial")
+      context.record({ rfc2217_url: `rfc2217://${host}:${port}`, raw_url: `tcp://${host}:${port + 1000}` });
+    for (let bytes = 0; bytesPerSecond && !context.signal.aborted; bytes += bytesPerSecond / 10) {
+      context.record({ bytes_received: Math.round(bytes) });
+      await pause(100, context.signal);
+    }
+    await aborted(context.signal);
+  }
+  return {
+    name,
+    extraDevices: () => props.map(deviceOf).filter((device) => wayOf(propOf(device)) === name),
+    controls: (device, wish) =>
+      wayOf(propOf(device)) !== name ? [] : name === "serial" ? serialControls(device, wish) : switches,
+    vet({ device }) {
+      const { refusal } = propOf(device);
+      if (refusal) throw refusal;
+    },
+    plan(device, wish) {
+      const offer = { target: String(wish.target), details: { path: propOf(device).path } };
+      if (wish[attach]) return [{ key: attach, signature: offer.target, offer, run: (context) => run(context, true) }];
+      return wish[share] ? [{ key: share, run: (context) => run(context, false) }] : [];
+    },
+    press: async () => {
+      throw new Problem("usb-gone", "The device did not come back from its reset.", "Plug it in again.");
+    },
+    async hold(context) {
+      await context.connect();
+      context.report({ state: "attached", path: context.offer().details.path as string });
+      await aborted(context.signal);
+    },
+  };
+}
+
+/** Starts the nodes, all on one broker. The first has the panel. They stop with the test. */
+export async function showcase(broker: string, house: Record<string, Prop[]>) {
+  const panel_port = await freePort();
+  const agents = [];
+  for (const [at, [node_name, props]] of Object.entries(house).entries()) {
+    const listen_address = `${NETWORK}.${10 + at * 7}`;
+    const options = checkOptions({
+      ...(await loopbackOptions()),
+      ...{ node_name, listen_address, mqtt_url: broker, mesh_key: "5e".repeat(32) },
+      ...(at === 0 && { panel_port, panel_token: TOKEN }),
+    });
+    const ways = () => (["usb", "serial", "input"] as const).map((name) => propWay(name, props, listen_address));
+    const agent = await startAgent(
+      { load: () => options, ways, root: scratchFolder() },
+      Log.to(() => {}),
+    );
+    onTestFinished(agent.stop);
+    agents.push(agent);
+  }
+  return { agents, url: `http://127.0.0.1:${panel_port}/#token=${TOKEN}` };
+}

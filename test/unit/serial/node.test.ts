@@ -1,0 +1,150 @@
+import { closeSync, constants, mkdirSync, openSync, readlinkSync, symlinkSync } from "node:fs";
+import { createServer } from "node:net";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { tryLock } from "../../../src/linux/lock.ts";
+import { DEFAULT_LINE } from "../../../src/linux/tty/settings.ts";
+import { Tty } from "../../../src/linux/tty/tty.ts";
+import { openPtyPort } from "../../../src/serial/attach/pty-port.ts";
+import { findTty } from "../../../src/serial/configured.ts";
+import { recognisePreset } from "../../../src/serial/presets.ts";
+import { freePort, scratchFolder } from "../../support/node.ts";
+import { startSerialNode } from "./node-rig.ts";
+import { ALL_BYTES, comClient, eventually, rate, rawClient, testPty } from "./rig.ts";
+
+const portOf = (url) => new URL(url).port;
+
+function echoingPty() {
+  const pty = testPty();
+  pty.master.pipe(pty.master);
+  return pty;
+}
+
+async function expectEcho(tcpPort, host = "127.0.0.1") {
+  const client = await rawClient(tcpPort, host);
+  client.socket.write(ALL_BYTES);
+  await eventually(client.bytes).toEqual(ALL_BYTES);
+  return client;
+}
+
+test("a configured port is served as set up, follows its entities, and obeys allow", async () => {
+  const pty = echoingPty();
+  const [port, raw_port] = [await freePort(), await freePort()];
+  const serial_ports = [{ name: "meter", path: pty.path, baud_rate: 9600, port, raw_port, shared: true }];
+  const { node, ha } = await startSerialNode({ serial_ports });
+  const meter = await ha.device("meter");
+  await meter.becomes("status", "shared");
+  const urls = { rfc2217_url: `rfc2217://127.0.0.1:${port}`, raw_url: `tcp://127.0.0.1:${raw_port}` };
+  expect(meter.attributes()).toMatchObject(urls);
+  expect(await (await comClient(port)).ask(1, ...rate(0))).toEqual(rate(9600));
+
+  const client = await expectEcho(raw_port);
+  await meter.becomes("serial_client", `127.0.0.1:${client.socket.localPort}`);
+  await meter.set("baud_rate", 74880);
+  await eventually(() => pty.settings().baudRate).toBe(74880);
+  await meter.set("second_client", "refuse");
+  const second = await rawClient(raw_port);
+  await eventually(() => [second.socket.closed, client.socket.closed]).toEqual([true, false]);
+
+  node.configure({ allow: ["192.0.2.0/24"] });
+  await node.cli("reload");
+  await eventually(() => client.socket.closed).toBe(true);
+  await rawClient(raw_port);
+  await eventually(node.log).toContain("which the allow option does not cover");
+  await meter.set("serial_share", false);
+  await meter.becomes("status", "idle");
+  await expect(rawClient(raw_port)).rejects.toMatchObject({ code: "ECONNREFUSED" });
+});
+
+test("S9: a port that appears later is served unaided, on TCP ports that outlast a restart", async () => {
+  const folder = join(scratchFolder(), "later");
+  const late = { name: "late", path: join(folder, "tty"), shared: true };
+  // An address of its own, where no other test's node takes the ports while this one restarts.
+  const listen_address = "127.0.22.17";
+  const { node, ha } = await startSerialNode({ serial_ports: [late], listen_address });
+  const device = await ha.device("late");
+  await device.becomes("status", "unplugged");
+  mkdirSync(folder);
+  symlinkSync(echoingPty().path, late.path);
+  await device.becomes("status", "shared");
+  const { rfc2217_url, raw_url } = device.attributes();
+  await expectEcho(portOf(raw_url), listen_address);
+
+  expect(await node.stop()).toBe(0);
+  node.configure({ serial_ports: [{ name: "new", path: join(folder, "other"), shared: true }, late] });
+  await node.start();
+  await ha.device("new");
+  await device.becomes("status", "shared");
+  expect(device.attributes()).toMatchObject({ rfc2217_url, raw_url });
+  await expectEcho(portOf(raw_url), listen_address);
+});
+
+test("a locked tty is refused, and a TCP port that is taken is waited for", async () => {
+  const pty = echoingPty();
+  const fd = openSync(pty.path, constants.O_RDWR | constants.O_NOCTTY);
+  tryLock(fd);
+  const raw_port = await freePort();
+  const squatter = createServer().listen(raw_port, "127.0.0.1");
+  onTestFinished(() => void squatter.close());
+  const { ha } = await startSerialNode({ serial_ports: [{ name: "busy", path: pty.path, port: 0, raw_port }] });
+  const device = await ha.device("busy");
+  await device.send("serial_share", true);
+  await eventually(() => device.attributes().reason).toContain(`Another program has locked ${pty.path}`);
+  closeSync(fd);
+  await device.set("serial_share", true);
+  await eventually(() => device.attributes().reason).toContain(`TCP port ${raw_port} is already in use`);
+  squatter.close();
+  await device.becomes("status", "shared");
+  expect(device.attributes().rfc2217_url).toBeUndefined();
+  await expectEcho(raw_port);
+});
+
+test("where no USB device can be plugged in, an attached port is a pty that says what it lacks", async () => {
+  const [path, written, changes] = [join(scratchFolder(), "ports", "x"), [], []];
+  const events = {
+    data: (data, taken) => written.push(`${data}`) && taken(),
+    changed: (c) => changes.push(c),
+    room() {},
+  };
+  const port = openPtyPort(path, { text: "Run as root." }, events);
+  onTestFinished(() => port.close());
+  expect([readlinkSync(path), port.lacks]).toEqual([
+    expect.stringMatching(/^\/dev\/pts\//),
+    expect.stringMatching(/no modem lines.*Run as root/),
+  ]);
+  for (const baudRate of [9600, 250000]) {
+    port.push(Buffer.from("for nobody"));
+    const heard = [];
+    const program = await Tty.open(path, {}, { data: (data) => heard.push(`${data}`) });
+    await program.configure({ ...DEFAULT_LINE, baudRate });
+    program.setReading(true);
+    program.write(Buffer.from("ping"));
+    port.push(Buffer.from("pong"));
+    await eventually(() => [written.join(""), heard.join("")]).toEqual(["ping", "pong"]);
+    expect(changes.at(-1).coding.baudRate).toBe(baudRate);
+    await program.close();
+    written.length = 0;
+  }
+});
+
+test("S7: a configured path means a discovered tty by any alias, and stays with it while it leads nowhere", () => {
+  const stick = (path) => [{ id: "stick", serial: [{ suffix: "_2", path, aliases: ["/dev/serial/by-id/x"] }] }];
+  const tty = { device: "stick", suffix: "_2" };
+  expect(findTty("/dev/zigbee", "/dev/ttyUSB0", stick("/dev/ttyUSB0"))).toEqual(tty);
+  expect(findTty("/dev/serial/by-id/x", undefined, stick(undefined))).toEqual(tty);
+  expect(findTty("/dev/ttyUSB0", undefined, stick("/dev/ttyUSB1"), tty)).toEqual(tty);
+  expect(findTty("/dev/ttyUSB0", undefined, stick("/dev/ttyUSB1"))).toBeUndefined();
+  expect(findTty("/dev/zigbee", "/dev/pts/4", stick(undefined), tty)).toBeUndefined();
+});
+
+test.each([
+  ["10c4:ea60", "ITead", "Sonoff Zigbee 3.0 USB Dongle Plus", "sonoff_zbdongle_p"],
+  ["10c4:ea60", "Itead", "Sonoff Zigbee 3.0 USB Dongle Plus V2", "sonoff_zbdongle_e"],
+  ["10c4:ea60", "Nabu Casa", "SkyConnect v1.0", "skyconnect_zbt_1"],
+  ["1a86:55d4", "Zooz", "800 Z-Wave Stick", "zwave"],
+  ["0658:0200", undefined, undefined, "zwave"],
+  ["10c4:ea60", "Silicon Labs", "CP2102 USB to UART Bridge Controller", "generic"],
+])("%s %s %s gets the preset %s", (ids, manufacturer, product, preset) => {
+  const [vendorId, productId] = ids.split(":");
+  expect(recognisePreset({ vendorId, productId, manufacturer, product })).toBe(preset);
+});

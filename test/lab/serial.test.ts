@@ -76,7 +76,7 @@ test("S6: pyserial sets a real UART and sees its modem lines; rates that it lack
   await run("port.break_condition = False; port.rtscts = True");
   for (const baud of [74880, 250000]) expect(await run(`port.baudrate = ${baud}`)).toMatch(/rejected value/);
   expect(await realPort("/dev/ttyS1", OUT2, LOOP | OUT1)).toMatchObject({ baud: 3840, rtscts: true, break: false });
-  expect(a.node.log).toContain("/dev/ttyS1 cannot do 74880 baud (it would run at 57600)");
+  await expect.poll(() => a.node.log).toContain("/dev/ttyS1 cannot do 74880 baud (it would run at 57600)");
 });
 
 test("S7, S8: a shared stick leaves and returns under another name; its client carries on", async () => {

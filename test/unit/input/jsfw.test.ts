@@ -83,7 +83,7 @@ test("a client joins its server with one token, and finds it again without", asy
     FARPLUG_NODE_NAME: name,
     FARPLUG_LISTEN_ADDRESS: "127.0.0.1",
   });
-  async function start(name: string, args: string[], sign: RegExp) {
+  async function start(name: string, args: string[], ...signs: RegExp[]) {
     const child = spawn(process.execPath, [FARPLUG, "jsfw", ...args], { env: { ...process.env, ...env(name) } });
     onTestFinished(() => void child.kill("SIGKILL"));
     let output = "";
@@ -92,7 +92,7 @@ test("a client joins its server with one token, and finds it again without", asy
         output += text;
       });
     }
-    await expect.poll(() => output).toMatch(sign);
+    for (const sign of signs) await expect.poll(() => output).toMatch(sign);
     return { output, stop: () => child.kill() && once(child, "exit") };
   }
   const client = ["client", "127.0.0.1", port, clientFile];
@@ -104,8 +104,7 @@ test("a client joins its server with one token, and finds it again without", asy
   expect(server.output).not.toContain("farplug1-");
 
   const token = (await farplug(["jsfw", "invite", port], env("den"))).stdout.trim();
-  const joined = await start("sofa", [...client, "--join", token], /link to den is up/);
-  expect(joined.output).toContain("Slot 0");
+  const joined = await start("sofa", [...client, "--join", token], /link to den is up/, /Slot 0/, /Running/);
   expect(await joined.stop()).toEqual([0, null]);
   // The spent token may stay on the command line.
   await start("sofa", [...client, "--join", token], /link to den is up/);

@@ -3,6 +3,7 @@ import { dirname } from "node:path";
 import { FdWatcher } from "./fd-watcher.ts";
 import { COMES_OR_GOES, Inotify } from "./inotify.ts";
 import { listFolder, readAttribute, resolveLink } from "./sysfs.ts";
+import { isFinished } from "./udev-links.ts";
 import { busNodeOf, deviceNodes } from "./usb/device-nodes.ts";
 
 const MAX_DEPTH = 10;
@@ -85,7 +86,7 @@ export class DevFolder {
     try {
       // Before reading, so that nothing slips in between.
       if (statSync(folder).isDirectory()) this.#inotify?.watch(folder, COMES_OR_GOES);
-      return readdirSync(folder, { withFileTypes: true });
+      return readdirSync(folder, { withFileTypes: true }).filter(({ name }) => isFinished(name));
     } catch {
       // It has gone, or is a link to a node.
       return [];

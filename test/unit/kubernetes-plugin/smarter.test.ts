@@ -1,6 +1,7 @@
 import { readdirSync, rmSync, symlinkSync } from "node:fs";
 import { expect, test } from "vitest";
 import { MAX_RESOURCES } from "../../../src/kubernetes/plugin/smarter.ts";
+import { DevFolder } from "../../../src/linux/dev-folder.ts";
 import { startBox, writeFile } from "./rig.ts";
 
 const conf = (rules: Record<string, number>) =>
@@ -55,6 +56,18 @@ test("nvidia-gpu gives a resource for each GPU, and a variable in place of nodes
   await expect.poll(kubelet.allocatable).toEqual(smarter({ "nvidia-gpu0": 20, "nvidia-gpu1": 20 }));
   const reply = await kubelet.run("cuda", smarter({ "nvidia-gpu1": 1 }));
   expect(reply).toEqual({ envs: { NVIDIA_VISIBLE_DEVICES: "1" }, devices: [] });
+});
+
+test("a link that udev has yet to rename is no resource", async () => {
+  const links = ["usb-A1-if00", ".#usb-A1-if00871559d882416f06", "usb-A1-if00.tmp-c188:0"];
+  const { box, kubelet } = await board(
+    { "^serial/by-id/": 1 },
+    links.map((name) => `serial/by-id/${name}`),
+  );
+  await expect.poll(kubelet.capacity).toHaveProperty(["smarter-devices/serial_by-id_usb-A1-if00"]);
+  expect(new DevFolder(box.kernel.root).list().filter((path) => path.includes("by-id/"))).toEqual([
+    "serial/by-id/usb-A1-if00",
+  ]);
 });
 
 test("K1: a stick that re-enumerates is unhealthy, then healthy under its id, and leads to its new node", async () => {

@@ -1,5 +1,6 @@
 import { Problem } from "../base/problem.ts";
 import { closest } from "../base/text.ts";
+import { TurnsByKey } from "../base/turns.ts";
 import type { Link, NodeId } from "../link/link.ts";
 import { Board } from "./board.ts";
 import type { Catalog, DeviceView, Holding } from "./catalog.ts";
@@ -42,7 +43,7 @@ export class Registry implements Catalog {
   readonly #targets: TargetOptions;
   readonly #ways: Way[] = [];
   readonly #listed = new Map<DeviceId, Listed>();
-  readonly #queues = new Map<DeviceId, Promise<unknown>>();
+  readonly #turns = new TurnsByKey();
   #started = false;
   #refreshDue = false;
 
@@ -124,7 +125,7 @@ export class Registry implements Catalog {
     const { id } = this.find(command.device);
     const force = command.force === true && origin === "local";
     // One at a time for each device, as vetting takes a while.
-    const turn = (this.#queues.get(id) ?? Promise.resolve()).then(async () => {
+    return this.#turns.take(id, async () => {
       try {
         const view = this.find(id);
         const intent = isClaim(command)
@@ -138,8 +139,6 @@ export class Registry implements Catalog {
         throw Problem.from(error);
       }
     });
-    this.#queues.set(id, turn.then(Boolean, Boolean));
-    return turn;
   }
 
   rescan(): void {

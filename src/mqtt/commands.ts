@@ -1,6 +1,7 @@
 import { Allowance } from "../base/allowance.ts";
 import { isObject, type Json, type JsonObject, type Scalar } from "../base/json.ts";
 import { Problem } from "../base/problem.ts";
+import { TurnsByKey } from "../base/turns.ts";
 import type { DeviceView } from "../devices/catalog.ts";
 import type { DeviceId } from "../devices/device.ts";
 import type { FarplugNode } from "../devices/node.ts";
@@ -23,7 +24,7 @@ export class Commands {
   readonly #session: Session;
   readonly #topics: ReturnType<typeof nodeTopics>;
   readonly #springBack: (device: DeviceId) => void;
-  readonly #queues = new Map<DeviceId, Promise<void>>();
+  readonly #turns = new TurnsByKey();
   readonly #allowance = new Allowance(BURST, PER_SECOND);
   #running = 0;
   #warnedAt = Number.NEGATIVE_INFINITY;
@@ -67,10 +68,7 @@ export class Commands {
   /** In order within a device: a light's ON follows its colour, and must find that colour stored. */
   async #enqueue(message: Message): Promise<void> {
     const [id = "", key = ""] = message.wild;
-    const turn = (this.#queues.get(id) ?? Promise.resolve()).then(() => this.#set(id, key, message));
-    this.#queues.set(id, turn);
-    await turn;
-    if (this.#queues.get(id) === turn) this.#queues.delete(id);
+    await this.#turns.take(id, () => this.#set(id, key, message));
   }
 
   async #set(id: DeviceId, key: string, message: Message): Promise<void> {

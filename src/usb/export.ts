@@ -2,6 +2,7 @@ import { writeSync } from "node:fs";
 import type { Socket } from "node:net";
 import { Channel, type Events } from "../base/channel.ts";
 import { Problem } from "../base/problem.ts";
+import { Turns } from "../base/turns.ts";
 import { pause } from "../base/wait.ts";
 import type { NodeId } from "../link/link.ts";
 import { lookUntil } from "../linux/usb/attributes.ts";
@@ -22,7 +23,7 @@ export class Export {
   readonly holderChanged = new Channel();
   #holder: Holder | undefined;
   #relay: Socket | undefined;
-  #turn: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
 
   constructor(record: DeviceRecord, holder?: Holder) {
     this.record = record;
@@ -44,12 +45,12 @@ export class Export {
 
   /** Drops the client, if there is one, and waits out the reset with which the kernel follows that. */
   drop(): Promise<void> {
-    return this.#inTurn(() => this.#drop());
+    return this.#turns.take(() => this.#drop());
   }
 
   /** As `drop`, but keeps a holder that is `welcome`. */
   dropUnless(welcome: (holder: Holder) => boolean): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       const { holder } = this;
       if (!holder || !welcome(holder)) await this.#drop();
     });
@@ -63,7 +64,7 @@ export class Export {
 
   /** Replaces the client with the returned socket. */
   relay(): Promise<Socket> {
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       await this.#drop();
       [this.#relay] = await kernelSocket((fd) => setClient(this.record.path, fd));
       return this.#relay;
@@ -72,7 +73,7 @@ export class Export {
 
   /** Answers an import on `socket`, and leaves the rest to the kernel. False if the device is not available. */
   hand(socket: Socket, holder: Holder): Promise<boolean> {
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       if (this.state !== "available") return false;
       await giveToKernel(socket, async (fd) => {
         await setClient(this.record.path, fd);
@@ -96,12 +97,6 @@ export class Export {
     if (holder === this.#holder) return;
     this.#holder = holder;
     this.holderChanged.emit();
-  }
-
-  #inTurn<T>(step: () => Promise<T>): Promise<T> {
-    const result = this.#turn.then(step);
-    this.#turn = result.catch(() => {});
-    return result;
   }
 }
 

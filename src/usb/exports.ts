@@ -1,4 +1,5 @@
 import { Problem } from "../base/problem.ts";
+import { TurnsByKey } from "../base/turns.ts";
 import type { Device, DeviceId } from "../devices/device.ts";
 import type { FarplugNode } from "../devices/node.ts";
 import { type JobContext, SHUTDOWN } from "../devices/way.ts";
@@ -35,15 +36,19 @@ export class Exports {
   readonly #ledger: Ledger<Entry>;
   readonly #taken = new Map<string, Taken>();
   readonly #taking = new Set<DeviceId>();
-  readonly #turns = new Map<string, Promise<unknown>>();
+  /**
+   * One step at a time for each port: the device that left and the one that came have separate jobs, and a bind or
+   * release that is half done looks like another program's.
+   */
+  readonly #turns = new TurnsByKey();
 
   constructor(node: FarplugNode, hooks: UsbHooks) {
     this.#node = node;
     this.#hooks = hooks;
     this.#ledger = new Ledger(node.store, "usb_bound");
     node.onStop(async () => {
-      await Promise.all([...this.#taken.keys()].map((path) => this.#inTurn(path, () => this.#leave(path))));
-      await Promise.all(this.#turns.values());
+      await Promise.all([...this.#taken.keys()].map((path) => this.#turns.take(path, () => this.#leave(path))));
+      await this.#turns.drained();
     });
   }
 
@@ -54,12 +59,12 @@ export class Exports {
 
   /** Throws the reason why the device cannot be taken now. */
   check(device: Device): Promise<void> {
-    return this.#inTurn(pathOf(device), () => this.#check(device));
+    return this.#turns.take(pathOf(device), () => this.#check(device));
   }
 
   /** Resets the device, whether it is bound or with its own drivers. */
   reset(device: Device): Promise<void> {
-    return this.#inTurn(pathOf(device), async () => {
+    return this.#turns.take(pathOf(device), async () => {
       const exported = this.#exportOf(device);
       if (exported) return exported.reset();
       const record = device.present && device.usb && readDeviceRecord(device.usb.sysPath);
@@ -75,12 +80,12 @@ export class Exports {
     const device = context.device();
     const path = pathOf(device);
     this.#taking.add(device.id);
-    const taking = this.#inTurn(path, () => this.#take(device, path));
+    const taking = this.#turns.take(path, () => this.#take(device, path));
     const exported = await taking.finally(() => this.#taking.delete(device.id));
     try {
       await work(exported);
     } finally {
-      await this.#inTurn(path, async () => {
+      await this.#turns.take(path, async () => {
         // The next device in this port may have been taken already.
         if (this.#taken.get(path)?.exported !== exported) return;
         const { usb_bind, usb_attach } = context.wish();
@@ -188,7 +193,7 @@ export class Exports {
     const expire = async (): Promise<void> => {
       if (taken.linger && this.#taken.get(path) === taken) await this.#release(path);
     };
-    taken.linger = setTimeout(() => void this.#inTurn(path, expire), ms).unref();
+    taken.linger = setTimeout(() => void this.#turns.take(path, expire), ms).unref();
   }
 
   /** The node is stopping: a connection that the kernel serves by itself carries on. */
@@ -221,19 +226,6 @@ export class Exports {
       taken.unlock();
     }
     if (!this.#node.signal.aborted) this.#node.devices.rescan();
-  }
-
-  /**
-   * One step at a time for each port: the device that left and the one that came have separate jobs, and a bind or
-   * release that is half done looks like another program's.
-   */
-  #inTurn<T>(path: string, step: () => Promise<T>): Promise<T> {
-    const result = (this.#turns.get(path) ?? Promise.resolve()).then(step);
-    this.#turns.set(
-      path,
-      result.catch(() => {}),
-    );
-    return result;
   }
 }
 

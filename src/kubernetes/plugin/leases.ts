@@ -1,4 +1,5 @@
 import { messageOf, Problem } from "../../base/problem.ts";
+import { Turns } from "../../base/turns.ts";
 import type { FarplugNode } from "../../devices/node.ts";
 import { callKubelet, LIST_PODS } from "./api.ts";
 import { socketIdentity } from "./endpoint.ts";
@@ -6,7 +7,7 @@ import { socketIdentity } from "./endpoint.ts";
 const POD_RESOURCES = "/var/lib/kubelet/pod-resources/kubelet.sock";
 
 /** `since`: when a pod was last given the resource, or its kubelet began. Until `due`, a pod may yet be listed. */
-type Lease = { since: number; due: number; queue: Promise<unknown> };
+type Lease = { since: number; due: number; turns: Turns };
 
 /**
  * Tells when no pod needs a resource any more. The kubelet has no call for that, so its list of pods is read. That list
@@ -77,10 +78,8 @@ export class Leases {
   }
 
   #inTurn<T>(resource: string, act: (lease: Lease) => Promise<T>): Promise<T> {
-    const lease = this.#leases.get(resource) ?? { since: 0, ...this.#doubt(), queue: Promise.resolve() };
+    const lease = this.#leases.get(resource) ?? { since: 0, ...this.#doubt(), turns: new Turns() };
     this.#leases.set(resource, lease);
-    const turn = lease.queue.then(() => act(lease));
-    lease.queue = turn.catch(() => {});
-    return turn;
+    return lease.turns.take(() => act(lease));
   }
 }

@@ -1,6 +1,7 @@
 import type { Events } from "../../base/channel.ts";
 import { sameJson } from "../../base/json.ts";
 import { Problem } from "../../base/problem.ts";
+import { Turns } from "../../base/turns.ts";
 import { Backoff } from "../../base/wait.ts";
 import type { Line, LineEvents, OpenMode } from "../../linux/tty/line.ts";
 import { DEFAULT_LINE, type LineSettings, type Signals } from "../../linux/tty/settings.ts";
@@ -39,7 +40,7 @@ export class LineKeeper {
   #instance: string | undefined;
   #openedAt = 0;
   #retry: NodeJS.Timeout | undefined;
-  #last: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
 
   constructor(source: LineSource, events: KeeperEvents, signal: AbortSignal) {
     this.#source = source;
@@ -53,7 +54,7 @@ export class LineKeeper {
    * Rejects, keeping the old state, when an open line refuses the settings.
    */
   want(mode: OpenMode | undefined, settings: LineSettings, signals: Signals): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       if (!sameJson(mode, this.#mode)) await this.#close();
       this.#mode = mode;
       if (this.line && !mode?.untouched) await this.line.configure(settings);
@@ -73,13 +74,7 @@ export class LineKeeper {
 
   /** Runs `action` while nothing opens or closes the line. */
   use(action: (line: Line | undefined) => Promise<void> | undefined): Promise<void> {
-    return this.#inTurn(async () => action(this.line));
-  }
-
-  #inTurn(action: () => Promise<void>): Promise<void> {
-    const result = this.#last.then(action);
-    this.#last = result.catch(() => {});
-    return result;
+    return this.#turns.take(async () => action(this.line));
   }
 
   async #open(): Promise<void> {
@@ -124,7 +119,7 @@ export class LineKeeper {
   #lose(problem: Problem): void {
     const line = this.line;
     [this.line, this.problem] = [undefined, problem];
-    void this.#inTurn(async () => line?.close());
+    void this.#turns.take(async () => line?.close());
     // A server that accepts and hangs up at once must not be dialled ten times a second.
     if (performance.now() - this.#openedAt > 1000) this.#backoff.reset();
     this.#retryLater();
@@ -133,7 +128,7 @@ export class LineKeeper {
 
   #retryLater(): void {
     clearTimeout(this.#retry);
-    this.#retry = setTimeout(() => void this.#inTurn(() => this.#open()), this.#backoff.next()).unref();
+    this.#retry = setTimeout(() => void this.#turns.take(() => this.#open()), this.#backoff.next()).unref();
   }
 
   #sourceChanged(): void {
@@ -143,7 +138,7 @@ export class LineKeeper {
     this.#backoff.reset();
     // A line that is not being read does not notice its own end.
     if (this.line) this.#lose(absent());
-    else if (instance !== undefined) void this.#inTurn(() => this.#open());
+    else if (instance !== undefined) void this.#turns.take(() => this.#open());
   }
 }
 

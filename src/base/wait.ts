@@ -67,3 +67,18 @@ export class Backoff {
     this.#attempts = 0;
   }
 }
+
+/** Looks, ever less often, until `read` gives something: most of sysfs sends no notifications. */
+export async function lookUntil<T>(
+  read: () => T | false | undefined,
+  ms: number,
+  signal: AbortSignal = new AbortController().signal,
+): Promise<T | undefined> {
+  const start = performance.now();
+  for (;;) {
+    const value = read();
+    const waited = performance.now() - start;
+    if (value || waited >= ms || signal.aborted) return value || undefined;
+    await pause(Math.min(500, 10 + waited / 20), signal);
+  }
+}

@@ -1,9 +1,8 @@
 // The target's half of an attachment.
-import { scoped } from "../base/wait.ts";
+import { lookUntil, scoped } from "../base/wait.ts";
 import type { FarplugNode } from "../devices/node.ts";
 import { type HoldContext, SHUTDOWN } from "../devices/way.ts";
 import type { LinkStream } from "../link/link.ts";
-import { lookUntil } from "../linux/usb/attributes.ts";
 import { dropWhenSilent } from "../linux/usb/sockets.ts";
 import { dropLink } from "../linux/usb/stable-path.ts";
 import { diskUse } from "../linux/usb/usage.ts";

@@ -1,8 +1,7 @@
 import { Problem } from "../base/problem.ts";
-import { aborted } from "../base/wait.ts";
+import { aborted, lookUntil } from "../base/wait.ts";
 import type { HoldContext } from "../devices/way.ts";
 import type { LinkStream } from "../link/link.ts";
-import { lookUntil } from "../linux/usb/attributes.ts";
 import { busNodeOf, type DeviceNode, deviceNodes } from "../linux/usb/device-nodes.ts";
 import { stablePath } from "../linux/usb/stable-path.ts";
 import type { VhciPort } from "../linux/usb/vhci.ts";

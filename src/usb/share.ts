@@ -1,8 +1,7 @@
 import { Problem } from "../base/problem.ts";
-import { Backoff, pause } from "../base/wait.ts";
+import { Backoff, lookUntil, pause } from "../base/wait.ts";
 import type { FarplugNode } from "../devices/node.ts";
 import type { JobContext } from "../devices/way.ts";
-import { lookUntil } from "../linux/usb/attributes.ts";
 import { dropWhenSilent } from "../linux/usb/sockets.ts";
 import { isAllowed } from "../net/addresses.ts";
 import type { Export } from "./export.ts";

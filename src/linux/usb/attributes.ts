@@ -1,7 +1,6 @@
 import { accessSync, constants } from "node:fs";
 import { writeFile } from "node:fs/promises";
 import { errorCode, Problem } from "../../base/problem.ts";
-import { pause } from "../../base/wait.ts";
 import { isRoot } from "../modules.ts";
 
 export const USB_DEVICES = "/sys/bus/usb/devices";
@@ -34,19 +33,4 @@ export function accessProblem(path: string, error: unknown, root: boolean = isRo
   }
   const cure = "Allow it in the AppArmor or SELinux profile; a rootless container cannot move USB devices.";
   return new Problem("sysfs-denied", `A security policy forbids writing to ${path}.`, cure);
-}
-
-/** Looks, ever less often, until `read` gives something: USB/IP's attributes send no notifications. */
-export async function lookUntil<T>(
-  read: () => T | false | undefined,
-  ms: number,
-  signal: AbortSignal = new AbortController().signal,
-): Promise<T | undefined> {
-  const start = performance.now();
-  for (;;) {
-    const value = read();
-    const waited = performance.now() - start;
-    if (value || waited >= ms || signal.aborted) return value || undefined;
-    await pause(Math.min(500, 10 + waited / 20), signal);
-  }
 }

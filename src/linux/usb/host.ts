@@ -1,12 +1,14 @@
 // The exporting side: the kernel's usbip-host driver (drivers/usb/usbip/stub_*.c).
+
 import { closeSync, existsSync, openSync, statSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { basename, dirname } from "node:path";
 import { errorCode, Problem } from "../../base/problem.ts";
+import { lookUntil } from "../../base/wait.ts";
 import { tryLock } from "../lock.ts";
 import { loadModule } from "../modules.ts";
 import { deviceNumberAt, driverOf, readAttribute } from "../sysfs.ts";
-import { lookUntil, requireWritable, writeAttribute } from "./attributes.ts";
+import { requireWritable, writeAttribute } from "./attributes.ts";
 import { busNodeOf } from "./device-nodes.ts";
 
 const DRIVER = "usbip-host";

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readlinkSync, rmSync, symlinkSync } from "node:fs";
+import { lookUntil } from "../../base/wait.ts";
 import { listFolder, readAttribute, resolveLink } from "../sysfs.ts";
 import { udevLinks } from "../udev-links.ts";
-import { lookUntil } from "./attributes.ts";
 import type { DeviceNode, NodeKind } from "./device-nodes.ts";
 
 const OWN_LINKS = "/dev/farplug";

@@ -1,9 +1,10 @@
 import { existsSync } from "node:fs";
 import type { Socket } from "node:net";
 import { errorCode, Problem } from "../../base/problem.ts";
+import { lookUntil } from "../../base/wait.ts";
 import { loadModule } from "../modules.ts";
 import { listFolder, readAttribute } from "../sysfs.ts";
-import { lookUntil, requireWritable, writeAttribute } from "./attributes.ts";
+import { requireWritable, writeAttribute } from "./attributes.ts";
 import { type DeviceNode, deviceNodes, type NodeKind } from "./device-nodes.ts";
 import { type PortRecord, setPortRecord } from "./port-records.ts";
 import { giveToKernel, kernelSocket } from "./sockets.ts";

@@ -50,6 +50,23 @@ test("a cluster in which nothing changes sees no writes", async () => {
   expect(writes.filter(({ resource, name }) => resource !== "leases" && name !== "marker")).toEqual([]);
 });
 
+test("the EndpointSlice that Kubernetes makes for a manager stays, though it has its Service's labels", async () => {
+  const { labels, uid } = cluster.get("Service", ENDER3_MANAGER).metadata;
+  const ownerReferences = [{ apiVersion: "v1", kind: "Service", name: ENDER3_MANAGER, uid, controller: true }];
+  const metadata = { name: `${ENDER3_MANAGER}-w5lc4`, namespace: NAMESPACE, labels, ownerReferences };
+  storage.create({
+    apiVersion: "discovery.k8s.io/v1",
+    kind: "EndpointSlice",
+    metadata,
+    addressType: "IPv4",
+    endpoints: [],
+  });
+  await fullPass();
+  await fullPass();
+  expect(cluster.get("EndpointSlice", metadata.name)).toBeDefined();
+  storage.delete("EndpointSlice", metadata.name, NAMESPACE);
+});
+
 test("a watch that is cut resumes where it was, with no new list", async () => {
   const from = api.calls.length;
   api.endWatches("destroy");

@@ -47,7 +47,7 @@ export type ScheduleRequest = KubeObject & {
   status?: { fulfilled: boolean };
 };
 
-const KUBESERIAL = "app.kubeserial.com/v1alpha1";
+export const KUBESERIAL = "app.kubeserial.com/v1alpha1";
 
 const KINDS = {
   KubeSerial: [KUBESERIAL, "kubeserials"],

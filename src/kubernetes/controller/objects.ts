@@ -6,6 +6,7 @@ import {
   type DeviceSpec,
   type IngressSettings,
   type Kind,
+  KUBESERIAL,
   type KubeObject,
   type ManagerSpec,
   type OwnerReference,
@@ -18,8 +19,12 @@ import { selectorOf } from "./presence.ts";
 const MANAGED_BY = "app.kubernetes.io/managed-by";
 export const OURS = `${MANAGED_BY}=farplug`;
 
+/** The label is not enough: other controllers copy it, as Kubernetes does from a Service to its EndpointSlices. */
 export function isOurs({ metadata }: KubeObject): boolean {
-  return metadata.labels?.[MANAGED_BY] === "farplug";
+  const foreign = metadata.ownerReferences?.some(
+    ({ controller, apiVersion }) => controller && apiVersion !== KUBESERIAL,
+  );
+  return metadata.labels?.[MANAGED_BY] === "farplug" && !foreign;
 }
 
 export function isFromHelm({ metadata }: KubeObject): boolean {

@@ -14,6 +14,8 @@ export function kubeserialCommand(program: Command): void {
     .option("--identity <name>", "this replica's name in the Lease", hostname())
     .option("--kubeconfig <file>", "in place of the pod's service account")
     .action(async (flags: ControllerFlags) => {
+      // Node 24 would log two warnings about the Kubernetes client's own imports, which no user can act on.
+      process.noDeprecation = true;
       const { runController } = await import("../../kubernetes/controller/run.ts");
       await runController(flags);
     });

@@ -92,7 +92,8 @@ export function callKubelet<In, Out>(
       signal.removeEventListener("abort", cancel);
       client.close();
       if (reply) resolve(reply);
-      else reject(new Error(error?.details, { cause: error }));
+      // grpc-js ends a failed connection's text with a note that is empty.
+      else reject(new Error(error?.details.replace(/\. Resolution note: $/, ""), { cause: error }));
     };
     const deadline = Date.now() + CALL_MS;
     const call = client.makeUnaryRequest(path, requestSerialize, responseDeserialize, request, { deadline }, done);

@@ -135,7 +135,7 @@ test("a kubelet that has not listed a pod yet, or has just restarted, or is down
   await state().toBe("attached");
 
   one.kubelet.stop();
-  await expect.poll(() => one.problems().join()).toContain("pods-unknown");
+  await expect.poll(() => one.problems().join()).toMatch(/pods-unknown.*kubelet\.sock\. If the kubelet runs/);
   one.kubelet.synced = false;
   await one.kubelet.start();
   await one.reviewed();

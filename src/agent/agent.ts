@@ -5,6 +5,7 @@ import type { Log } from "../base/log.ts";
 import { Methods } from "../base/methods.ts";
 import { messageOf, Problem } from "../base/problem.ts";
 import { ProblemBoard } from "../base/problem-board.ts";
+import { Turns } from "../base/turns.ts";
 import { VERSION } from "../base/version.ts";
 import type { Device } from "../devices/device.ts";
 import type { FarplugNode, NodeBase } from "../devices/node.ts";
@@ -59,7 +60,7 @@ export async function startAgent(plan: AgentPlan, log: Log): Promise<Agent> {
   const problems = new ProblemBoard(log);
   const reloaded = new Channel();
   let registry: Registry | undefined;
-  let reloads: Promise<unknown> = Promise.resolve();
+  const reloads = new Turns();
   /** A reload that has not begun serves all who ask meanwhile. */
   let nextReload: Promise<void> | undefined;
 
@@ -99,8 +100,7 @@ export async function startAgent(plan: AgentPlan, log: Log): Promise<Agent> {
     options: () => options,
     onStop: (cleanUp) => void cleanUps.push(cleanUp),
     reload() {
-      nextReload ??= reloads.then(reloadNow);
-      reloads = nextReload.catch(() => {});
+      nextReload ??= reloads.take(reloadNow);
       return nextReload;
     },
   };

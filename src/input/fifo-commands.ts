@@ -1,5 +1,6 @@
 import type { Log } from "../base/log.ts";
 import { Problem } from "../base/problem.ts";
+import { Turns } from "../base/turns.ts";
 import { readFifo } from "../linux/input/fifo.ts";
 
 const MAX_COMMAND = 4096;
@@ -45,7 +46,7 @@ export class CommandSplitter {
 /** Carries out a FIFO's commands in order. A FIFO has no way to answer, so failures go to the log. */
 export function serveFifo(path: string, obey: (command: string) => unknown, log: Log, signal: AbortSignal): void {
   const splitter = new CommandSplitter();
-  let turn: Promise<unknown> = Promise.resolve();
+  const turns = new Turns();
   let waiting = 0;
   let quiet: NodeJS.Timeout | undefined;
   const carryOut = (command: string): unknown => {
@@ -58,7 +59,7 @@ export function serveFifo(path: string, obey: (command: string) => unknown, log:
     if (commands.length > room) log.warning(`${path}: more than ${MAX_WAITING} commands wait; the rest are dropped.`);
     for (const command of commands.slice(0, room)) {
       waiting++;
-      turn = turn.then(() => carryOut(command)).catch((error) => log.warning(`${path}: ${Problem.from(error).text}`));
+      turns.take(() => carryOut(command)).catch((error) => log.warning(`${path}: ${Problem.from(error).text}`));
     }
   };
   const take = (text: string): void => {

@@ -1,4 +1,5 @@
 import { Channel } from "../base/channel.ts";
+import { Turns } from "../base/turns.ts";
 import type { Description } from "../linux/input/description.ts";
 import type { EventNode } from "../linux/input/evdev.ts";
 import {
@@ -33,7 +34,7 @@ export class Source {
   #partial: InputEvent[] = [];
   #grabs = 0;
   #closed = false;
-  #work: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
 
   constructor(node: EventNode) {
     this.node = node;
@@ -71,14 +72,13 @@ export class Source {
   inTurn(work: (node: EventNode) => unknown): void {
     if (this.#closed) return;
     // A device that fails here is being unplugged, which the reading side reports.
-    this.#work = this.#work.then(() => work(this.node)).catch(() => {});
+    this.#turns.take(() => work(this.node)).catch(() => {});
   }
 
   async close(): Promise<void> {
     this.alive = false;
     this.#closed = true;
-    await this.#work;
-    await this.node.close();
+    await this.#turns.take(() => this.node.close());
   }
 
   #read(): boolean {

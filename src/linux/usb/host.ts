@@ -1,5 +1,4 @@
 // The exporting side: the kernel's usbip-host driver (drivers/usb/usbip/stub_*.c).
-
 import { closeSync, existsSync, openSync, statSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { basename, dirname } from "node:path";

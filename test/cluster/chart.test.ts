@@ -1,10 +1,9 @@
 // The chart in a real cluster. The tests follow one installation from start to end, so they run in order.
 import { expect, test } from "vitest";
-import { ENDER3, ENDER3_MANAGER, SONOFF } from "../kubernetes/support/examples.ts";
+import { ENDER3, ENDER3_MANAGER, FARPLUG_IMAGE, NAMESPACE, SONOFF } from "../kubernetes/support/examples.ts";
 import { MESH_KEY, type UsbDevice } from "../lab/harness/index.ts";
 import { useCluster } from "./support/cluster.ts";
-import { NAMESPACE } from "./support/control-plane.ts";
-import { BUSYBOX_IMAGE, FARPLUG_IMAGE, nameOf } from "./support/programs.ts";
+import { BUSYBOX_IMAGE, nameOf } from "./support/programs.ts";
 
 const { hall, cellar, broker, plane, workers } = useCluster();
 const INJECTED = { annotations: { "app.kubeserial.com/inject-device": "ender3" } };
@@ -60,6 +59,7 @@ async function conditions(device: string) {
 const offered = async (resource: string) =>
   (await get("nodes")).items.map(({ status }) => status.allocatable[resource]);
 
+/** A node's status lags, so see the device taken before letting it go, or this may pass on the status from before. */
 async function untilFree() {
   await eventually(() => conditions("ender3")).toMatchObject({ Free: "True" });
   await eventually(() => offered("farplug/ender3")).toEqual(["1", "1"]);
@@ -83,8 +83,12 @@ test("it installs, and a device becomes available on every node when it is plugg
 
 test("a pod on another node talks through the gateway's Service", async () => {
   await runPod("client", { node: "attic" });
-  const dial = `nc ender3-gateway.${NAMESPACE} 3333 -e sh -c 'echo gateway; read -t 60 line; echo "$line" >/tmp/heard'`;
-  await eventually(() => inPod("client", `${dial}; cat /tmp/heard`)).toBe("gateway");
+  const session = 'echo gateway; read -t 60 line; echo "$line" >/tmp/heard; while test -e /tmp/heard; do sleep 1; done';
+  const dial = `nc ender3-gateway.${NAMESPACE} 3333 -e sh -ec '${session}'`;
+  const client = inPod("client", `until ${dial}; do sleep 1; done`);
+  await eventually(() => inPod("client", "cat /tmp/heard")).toBe("gateway");
+  await eventually(() => offered("farplug/ender3")).toEqual(["0", "0"]);
+  await Promise.all([inPod("client", "rm /tmp/heard"), client]);
   await untilFree();
 });
 
@@ -103,6 +107,7 @@ test("the annotation gives a pod a tty, and the next pod waits until that one ha
   await remove("first");
   await eventually(() => phaseOf("second")).toBe("Running");
   expect(await inPod("second", talk("/dev/device", "next"))).toBe("next");
+  await eventually(() => offered("farplug/ender3")).toEqual(["0", "1"]);
   await remove("second");
   await untilFree();
 });
@@ -115,6 +120,7 @@ test("of two pods that are scheduled at once, one has the device and the other s
   const [winner, loser] = (await phaseOf("hall")) === "Running" ? names : names.toReversed();
   expect((await get(`pod ${loser}`)).status.message).toContain("[device-held]");
   expect(await inPod(winner, talk("/dev/farplug/ender3", "mine"))).toBe("mine");
+  await eventually(() => offered("farplug/ender3")).toEqual(winner === "attic" ? ["1", "0"] : ["0", "1"]);
   await remove(...names);
   await untilFree();
 });

@@ -4,8 +4,9 @@ import { join } from "node:path";
 import type { Image } from "../addon/dockerfile.ts";
 import { IMAGE_FILE } from "../addon/manifest.ts";
 import { CACHE, run } from "../kubernetes/support/downloads.ts";
+import { FARPLUG_IMAGE } from "../kubernetes/support/examples.ts";
 import { clients } from "../kubernetes/support/tools.ts";
-import { BUSYBOX_IMAGE, FARPLUG_IMAGE, IMAGES_FILE, kubernetes, nameOf, runtime } from "./support/programs.ts";
+import { BUSYBOX_IMAGE, IMAGES_FILE, kubernetes, nameOf, runtime } from "./support/programs.ts";
 
 if (!existsSync("/usr/sbin/nft")) throw new Error("kube-proxy needs a Debian package: apt-get install nftables");
 for (const { fetch } of [clients, kubernetes, runtime]) await fetch();

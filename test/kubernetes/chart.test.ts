@@ -3,8 +3,8 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { parseAllDocuments } from "yaml";
 import { loadOptions } from "../../src/options/load.ts";
 import { isAllowed } from "./support/access.ts";
-import { CHART, Cluster, CONTROLLER, fileOf, IMAGE, NAMESPACE } from "./support/cluster.ts";
-import { ENDER3, pod, resource, SONOFF } from "./support/examples.ts";
+import { CHART, Cluster, CONTROLLER, fileOf, IMAGE } from "./support/cluster.ts";
+import { ENDER3, NAMESPACE, pod, resource, SONOFF } from "./support/examples.ts";
 import { faultsOf, type Manifest } from "./support/validation.ts";
 
 const cluster = new Cluster();

@@ -1,7 +1,7 @@
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
 import { farplug } from "../support/node.ts";
-import { Cluster, CONTROLLER, fileOf, NAMESPACE } from "./support/cluster.ts";
-import { ENDER3, ENDER3_MANAGER, resource, SONOFF } from "./support/examples.ts";
+import { Cluster, CONTROLLER, fileOf } from "./support/cluster.ts";
+import { ENDER3, ENDER3_MANAGER, NAMESPACE, resource, SONOFF } from "./support/examples.ts";
 import { StatusError } from "./support/storage.ts";
 
 const cluster = new Cluster();

@@ -2,7 +2,8 @@ import { afterEach, beforeEach, expect, test } from "vitest";
 import { Log } from "../../src/base/log.ts";
 import { Api } from "../../src/kubernetes/controller/api.ts";
 import { Election } from "../../src/kubernetes/controller/lease.ts";
-import { Cluster, NAMESPACE } from "./support/cluster.ts";
+import { Cluster } from "./support/cluster.ts";
+import { NAMESPACE } from "./support/examples.ts";
 import { StatusError } from "./support/storage.ts";
 
 let cluster: Cluster;

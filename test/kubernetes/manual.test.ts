@@ -2,8 +2,8 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { Cluster, CONTROLLER, NAMESPACE } from "./support/cluster.ts";
-import { ENDER3, ENDER3_MANAGER, resource, SONOFF } from "./support/examples.ts";
+import { Cluster, CONTROLLER } from "./support/cluster.ts";
+import { ENDER3, ENDER3_MANAGER, NAMESPACE, resource, SONOFF } from "./support/examples.ts";
 
 const cluster = new Cluster();
 const VALUES = {

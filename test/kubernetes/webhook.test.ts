@@ -3,8 +3,8 @@ import { readFileSync } from "node:fs";
 import { request } from "node:https";
 import { connect } from "node:net";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { CHART, Cluster, CONTROLLER, fileOf, NAMESPACE } from "./support/cluster.ts";
-import { pod, SONOFF } from "./support/examples.ts";
+import { CHART, Cluster, CONTROLLER, fileOf } from "./support/cluster.ts";
+import { NAMESPACE, pod, SONOFF } from "./support/examples.ts";
 import { StatusError } from "./support/storage.ts";
 
 const cluster = new Cluster();

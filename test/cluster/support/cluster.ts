@@ -1,7 +1,8 @@
 import { afterAll, beforeAll, beforeEach } from "vitest";
+import { NAMESPACE } from "../../kubernetes/support/examples.ts";
 import { HOST_ADDRESS, useLab, waitFor } from "../../lab/harness/index.ts";
 import { ip } from "../../lab/harness/network.ts";
-import { ControlPlane, NAMESPACE, SERVICES } from "./control-plane.ts";
+import { ControlPlane, SERVICES } from "./control-plane.ts";
 import { podsOf, Worker } from "./worker.ts";
 
 const WORKER = { memory: 4096 };
@@ -10,7 +11,8 @@ const WORKER = { memory: 4096 };
 export function useCluster() {
   const lab = useLab({ hall: WORKER, attic: WORKER, cellar: {} });
   const plane = new ControlPlane(`${lab.shared}/plane`);
-  const workers = { hall: new Worker(lab.hall), attic: new Worker(lab.attic) };
+  const login = "/shared/plane/kubeconfig";
+  const workers = { hall: new Worker(lab.hall, login), attic: new Worker(lab.attic, login) };
 
   async function report() {
     const asked = [
@@ -31,7 +33,7 @@ export function useCluster() {
       // kube-proxy sees only packets that have some route.
       await worker.sh(`ip route add ${SERVICES} via ${HOST_ADDRESS}`);
     }
-    await Promise.all(Object.values(workers).map((worker) => worker.start(plane.kubeconfig("/shared/plane"))));
+    await Promise.all(Object.values(workers).map((worker) => worker.start()));
     const ready = ["wait", "--for=condition=Ready", "--timeout=10s", "node/hall", "node/attic"];
     await waitFor("the nodes to be ready", () => plane.kubectl(ready), 300_000);
   }

@@ -3,11 +3,11 @@ import { type ChildProcess, execFile, spawn } from "node:child_process";
 import { generateKeyPairSync, randomBytes } from "node:crypto";
 import { mkdirSync, openSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { NAMESPACE } from "../../kubernetes/support/examples.ts";
 import { HELM, KUBECTL } from "../../kubernetes/support/tools.ts";
 import { HOST_ADDRESS, waitFor } from "../../lab/harness/index.ts";
 import { program } from "./programs.ts";
 
-export const NAMESPACE = "kubeserial";
 export const SERVICES = "10.96.0.0/24";
 
 export class ControlPlane {
@@ -16,9 +16,9 @@ export class ControlPlane {
 
   constructor(private readonly folder: string) {}
 
-  /** An administrator's login, for every part of the cluster but Farplug's. `folder` is where its reader has ours. */
-  kubeconfig(folder = this.folder): string {
-    const cluster = { server: `https://${HOST_ADDRESS}:6443`, "certificate-authority": `${folder}/apiserver.crt` };
+  /** An administrator's login, for every part of the cluster but Farplug's. Its path is relative, so guests can use it. */
+  #kubeconfig(): string {
+    const cluster = { server: `https://${HOST_ADDRESS}:6443`, "certificate-authority": "apiserver.crt" };
     return JSON.stringify({
       ...{ apiVersion: "v1", kind: "Config", "current-context": "lab" },
       clusters: [{ name: "lab", cluster }],
@@ -31,7 +31,7 @@ export class ControlPlane {
     mkdirSync(this.folder);
     const { privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
     const key = this.#file("accounts.key", String(privateKey.export({ type: "sec1", format: "pem" })));
-    const login = this.#file("kubeconfig", this.kubeconfig());
+    const login = this.#file("kubeconfig", this.#kubeconfig());
     this.#run("etcd", `--data-dir=${this.folder}/etcd`);
     this.#run(
       "kube-apiserver",

@@ -19,7 +19,6 @@ export const program = (name: string) => join(kubernetes.folder, "bin", name);
 
 /** What prepare.ts last packed. */
 export const IMAGES_FILE = join(CACHE, "images.tar");
-export const FARPLUG_IMAGE = { repository: "registry.example/farplug", tag: "1" };
 export const BUSYBOX_IMAGE = { repository: "registry.example/busybox", tag: "1" };
 
-export const nameOf = ({ repository, tag }: typeof FARPLUG_IMAGE) => `${repository}:${tag}`;
+export const nameOf = ({ repository, tag }: typeof BUSYBOX_IMAGE) => `${repository}:${tag}`;

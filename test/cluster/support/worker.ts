@@ -29,16 +29,18 @@ export const podsOf = ({ address }: Guest) => `10.244.${address.split(".").at(-1
 export class Worker {
   kubelet!: Job;
 
-  constructor(readonly guest: Guest) {}
+  constructor(
+    readonly guest: Guest,
+    private readonly kubeconfig: string,
+  ) {}
 
-  async start(kubeconfig: string): Promise<void> {
+  async start(): Promise<void> {
     const { guest } = this;
     const ipam = { type: "host-local", subnet: podsOf(guest), routes: [{ dst: "0.0.0.0/0" }] };
     const bridge = { cniVersion: "1.0.0", name: "pods", type: "bridge", isGateway: true, hairpinMode: true, ipam };
     await guest.write(`${SETTINGS}/cni/pods.conf`, JSON.stringify(bridge));
     await guest.write(`${SETTINGS}/containerd.toml`, CONTAINERD);
     await guest.write(`${SETTINGS}/kubelet.json`, JSON.stringify(KUBELET));
-    await guest.write(`${SETTINGS}/kubeconfig`, kubeconfig);
     // The guest's root is an overlay, on which containerd cannot lay its own.
     await guest.sh(`modprobe -a ${MODULES}; echo 1 >/proc/sys/net/ipv4/ip_forward
       for folder in containerd kubelet; do mount -t tmpfs --mkdir $folder /var/lib/$folder; done
@@ -46,12 +48,12 @@ export class Worker {
     const containerd = guest.spawn(`${WITH_RUNTIME} exec containerd --config ${SETTINGS}/containerd.toml`);
     await containerd.waitFor("successfully booted", 120_000);
     await guest.sh(`${WITH_RUNTIME} ctr -n k8s.io images import ${quote(IMAGES_FILE)}`, { timeout: 600_000 });
-    guest.spawn(`exec ${quote(program("kube-proxy"))} --kubeconfig=${SETTINGS}/kubeconfig --proxy-mode=nftables`);
+    guest.spawn(`exec ${quote(program("kube-proxy"))} --kubeconfig=${this.kubeconfig} --proxy-mode=nftables`);
     this.startKubelet();
   }
 
   startKubelet(): void {
-    const flags = `--config=${SETTINGS}/kubelet.json --kubeconfig=${SETTINGS}/kubeconfig --node-ip=${this.guest.address}`;
+    const flags = `--config=${SETTINGS}/kubelet.json --kubeconfig=${this.kubeconfig} --node-ip=${this.guest.address}`;
     this.kubelet = this.guest.spawn(`exec ${quote(program("kubelet"))} ${flags}`);
   }
 }

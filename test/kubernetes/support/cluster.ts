@@ -14,12 +14,12 @@ import { Kubelet } from "../../support/kubelet/kubelet.ts";
 import { FARPLUG, freePort, loopbackOptions, type Outcome, scratchFolder } from "../../support/node.ts";
 import { FakeKernel } from "../../support/sysfs.ts";
 import { ApiServer } from "./api-server.ts";
+import { FARPLUG_IMAGE, NAMESPACE } from "./examples.ts";
 import { HELM, KUBECTL } from "./tools.ts";
 import type { Manifest } from "./validation.ts";
 
 export const CHART = fileURLToPath(new URL("../../../deploy/helm", import.meta.url));
-export const NAMESPACE = "kubeserial";
-export const IMAGE = { image: { repository: "registry.example/farplug", tag: "1" } };
+export const IMAGE = { image: FARPLUG_IMAGE };
 export const CONTROLLER = `system:serviceaccount:${NAMESPACE}:farplug-controller`;
 
 export function fileOf(...documents: (object | string)[]) {

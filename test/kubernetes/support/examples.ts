@@ -1,3 +1,6 @@
+export const NAMESPACE = "kubeserial";
+export const FARPLUG_IMAGE = { repository: "registry.example/farplug", tag: "1" };
+
 // The devices of KubeSerial's manual.
 export const ENDER3 = { idProduct: "6001", idVendor: "0403", manager: "octoprint", name: "ender3" };
 export const SONOFF = { idProduct: "ea60", idVendor: "10c4", name: "sonoff-zigbee" };

@@ -5,7 +5,7 @@ import type { Log } from "../base/log.ts";
 import { Methods } from "../base/methods.ts";
 import { messageOf, Problem } from "../base/problem.ts";
 import { ProblemBoard } from "../base/problem-board.ts";
-import { Turns } from "../base/turns.ts";
+import { mergedTurns } from "../base/turns.ts";
 import { VERSION } from "../base/version.ts";
 import type { Device } from "../devices/device.ts";
 import type { FarplugNode, NodeBase } from "../devices/node.ts";
@@ -60,12 +60,8 @@ export async function startAgent(plan: AgentPlan, log: Log): Promise<Agent> {
   const problems = new ProblemBoard(log);
   const reloaded = new Channel();
   let registry: Registry | undefined;
-  const reloads = new Turns();
-  /** A reload that has not begun serves all who ask meanwhile. */
-  let nextReload: Promise<void> | undefined;
 
   async function reloadNow(): Promise<void> {
-    nextReload = undefined;
     try {
       const fresh = await plan.load({ reloading: true, log });
       if (fresh.data_dir !== options.data_dir) log.warning("The new data_dir takes effect at the next start.");
@@ -99,10 +95,7 @@ export async function startAgent(plan: AgentPlan, log: Log): Promise<Agent> {
     signal: stopping.signal,
     options: () => options,
     onStop: (cleanUp) => void cleanUps.push(cleanUp),
-    reload() {
-      nextReload ??= reloads.take(reloadNow);
-      return nextReload;
-    },
+    reload: mergedTurns(reloadNow),
   };
   log.info(
     `Farplug ${VERSION} is starting as "${options.node_name}" (${base.id}), with its data in ${options.data_dir}.`,

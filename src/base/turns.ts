@@ -9,6 +9,19 @@ export class Turns {
   }
 }
 
+/** Runs `step` on request, one run at a time. A run that has not begun serves all who ask meanwhile. */
+export function mergedTurns(step: () => Promise<void>): () => Promise<void> {
+  const turns = new Turns();
+  let next: Promise<void> | undefined;
+  return () => {
+    next ??= turns.take(() => {
+      next = undefined;
+      return step();
+    });
+    return next;
+  };
+}
+
 /** Like `Turns`, with a line for each key. A key costs no memory once its line is empty. */
 export class TurnsByKey {
   readonly #lasts = new Map<string, Promise<unknown>>();

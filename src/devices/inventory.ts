@@ -1,6 +1,7 @@
 import { Channel } from "../base/channel.ts";
 import { sameJson } from "../base/json.ts";
 import { messageOf, Problem } from "../base/problem.ts";
+import { mergedTurns } from "../base/turns.ts";
 import { watchDeviceNodes } from "../linux/inventory/hotplug.ts";
 import { type Scan, scanKernel, shortcomings } from "../linux/inventory/scan.ts";
 import type { Section } from "../state/store.ts";
@@ -20,10 +21,9 @@ export class Inventory {
   readonly #node: NodeBase;
   readonly #root: string;
   readonly #stored: Section<Device[]>;
+  readonly #scanInTurn = mergedTurns(() => this.#scanNow());
   #devices: Device[];
   #scan: Scan | undefined;
-  #running: Promise<void> = Promise.resolve();
-  #queued: Promise<void> | undefined;
 
   /** `root` holds `sys` and `dev`. */
   constructor(node: NodeBase, root = "") {
@@ -60,22 +60,21 @@ export class Inventory {
 
   /** Resolves after a scan that began after this call. */
   scan(): Promise<void> {
-    this.#queued ??= this.#running.then(async () => {
-      this.#queued = undefined;
-      if (this.#node.signal.aborted) return;
-      try {
-        this.#scan = await scanKernel(this.#root, this.#scan);
-        this.#replace(recognise(this.#devices, sightings(this.#scan)));
-      } catch (error) {
-        this.#node.log.error(`Cannot list the devices: ${messageOf(error)}`);
-      }
-    });
-    this.#running = this.#queued;
-    return this.#queued;
+    return this.#scanInTurn();
   }
 
   forget(id: DeviceId): void {
     this.#replace(this.#devices.filter((device) => device.id !== id));
+  }
+
+  async #scanNow(): Promise<void> {
+    if (this.#node.signal.aborted) return;
+    try {
+      this.#scan = await scanKernel(this.#root, this.#scan);
+      this.#replace(recognise(this.#devices, sightings(this.#scan)));
+    } catch (error) {
+      this.#node.log.error(`Cannot list the devices: ${messageOf(error)}`);
+    }
   }
 
   #replace(devices: Device[]): void {

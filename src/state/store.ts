@@ -1,6 +1,7 @@
 import { Channel } from "../base/channel.ts";
 import type { Json } from "../base/json.ts";
 import { Problem } from "../base/problem.ts";
+import { mergedTurns } from "../base/turns.ts";
 
 /** One named part of the stored state. */
 export interface Section<T> {
@@ -24,10 +25,9 @@ export class Store {
   readonly outcome = new Channel<Problem | undefined>();
   readonly #sections: Sections;
   readonly #save: (sections: Sections) => Promise<void>;
+  readonly #writeInTurn = mergedTurns(() => this.#write());
   #saved: string;
   #closed = false;
-  #last: Promise<void> = Promise.resolve();
-  #queued: Promise<void> | undefined;
   #retry: NodeJS.Timeout | undefined;
 
   /** Sections that nobody asks for are kept as they are. With no arguments it lives in memory only. */
@@ -50,11 +50,7 @@ export class Store {
   }
 
   flush(): Promise<void> {
-    if (!this.#queued) {
-      this.#queued = this.#last.then(() => this.#write());
-      this.#last = this.#queued.catch(() => {});
-    }
-    return this.#queued;
+    return this.#writeInTurn();
   }
 
   /** A last try to write; none follows it. */
@@ -64,7 +60,6 @@ export class Store {
   }
 
   async #write(): Promise<void> {
-    this.#queued = undefined;
     clearTimeout(this.#retry);
     if (this.#closed) return;
     const text = JSON.stringify(this.#sections);

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { Turns, TurnsByKey } from "../../../src/base/turns.ts";
+import { mergedTurns, Turns, TurnsByKey } from "../../../src/base/turns.ts";
 
 function gate() {
   let open = () => {};
@@ -37,4 +37,25 @@ test("a key waits for no other, and keeps its order when the front of its line h
   setImmediate(open);
   await turns.drained();
   expect(ran).toEqual(["other", "slow", "late"]);
+});
+
+test("those who ask before a run begins share it, and those who ask during it share the next, even if it fails", async () => {
+  const runs = [];
+  const ask = mergedTurns(() => new Promise((resolve, reject) => runs.push({ resolve, reject })));
+  const first = ask();
+  expect(ask()).toBe(first);
+  await new Promise(setImmediate);
+
+  const second = ask();
+  expect(second).not.toBe(first);
+  await new Promise(setImmediate);
+  expect(ask()).toBe(second);
+  expect(runs).toHaveLength(1);
+
+  runs[0].reject(new Error("disk full"));
+  await expect(first).rejects.toThrow("disk full");
+  await new Promise(setImmediate);
+  expect(runs).toHaveLength(2);
+  runs[1].resolve();
+  await second;
 });

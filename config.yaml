@@ -58,6 +58,7 @@ options:
   ignore: []
   discovery_prefix: homeassistant
   broker_port: 1883
+  share_consent: false
   reload_on: []
   link_port: 3241
   grace_period: 60
@@ -65,6 +66,7 @@ options:
   usb_rules: []
   remotes: []
   serial_ports: []
+  esphome_port: 6053
   mdns: true
   input_devices: []
   input_virtual: []
@@ -90,6 +92,7 @@ schema:
   mqtt_key_file: str(1,)?
   discovery_prefix: match(^[A-Za-z0-9_-]+(/[A-Za-z0-9_-]+)*$)?
   broker_port: int(0,65535)?
+  share_consent: bool?
   reload_on:
     - match(^(([^/+#\x00-\x1f\x7f-\x9f]*|\+)/)*([^/+#\x00-\x1f\x7f-\x9f]*|\+|#)$)?
   link_port: int(0,65535)?
@@ -103,12 +106,13 @@ schema:
       follow_port: bool?
       direct: bool?
   remotes:
-    - url: match(^(usbip://[^\s/@?#]+|(rfc2217|tcp)://[^\s/@?#]+:[0-9]{1,5})/?$)
+    - url: match(^(usbip|rfc2217|tcp|socket|esphome)://.+$)
       name: str(1,64)?
   serial_ports:
     - name: str(1,64)?
       path: str(1,1024)
       shared: bool?
+      esphome: bool?
       target: str(1,64)?
       attach_as: list(itself|generic)?
       port: int(0,65535)?
@@ -118,13 +122,29 @@ schema:
       framing: match(^[5-8][NEOMSneoms][12]$)?
       flow_control: list(none|xonxoff|rtscts)?
       second_client: list(takeover|refuse|share)?
+      while_attached: list(suspend|listen)?
+      tls_cert: str(1,1024)?
+      tls_key: str(1,1024)?
+      tls_client_ca: str(1,1024)?
       keep_open: bool?
       dtr: bool?
       rts: bool?
       idle_timeout: int(0,604800)?
+      silence_timeout: int(0,604800)?
+      silence_action: list(report|reset|power_cycle)?
       esp_reset: bool?
       rs485: list(unchanged|rts_high|rts_low)?
       radio_type: list(none|ezsp|znp|deconz|zigate|xbee|zboss|zwave)?
+      modbus_port: int(0,65535)?
+      modbus_rtu_port: int(0,65535)?
+      modbus_timeout: int(20,30000)?
+      modbus_pause: int(0,1000)?
+      modbus_read_only: bool?
+      modbus_echo: list(detect|present|absent)?
+      modbus_default_unit: int(0,247)?
+      modbus_confirm_broadcasts: bool?
+  esphome_port: port?
+  esphome_key: password?
   mdns: bool?
   ser2net_file: str(1,1024)?
   input_devices:

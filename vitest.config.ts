@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
 /** One project per folder of test/. Only `unit` runs with nothing but Node. */
@@ -9,6 +10,8 @@ function suite(name: string, timeout: number, fileParallelism = false) {
 
 export default defineConfig({
   test: {
+    // Tests spend much of their time waiting, so even two cores can run two files.
+    maxWorkers: Math.max(2, availableParallelism() - 1),
     projects: [
       suite("unit", 60_000, true),
       suite("interop", 120_000),
@@ -17,6 +20,8 @@ export default defineConfig({
       suite("ha", 300_000),
       { test: { ...suite("kubernetes", 120_000, true).test, globalSetup: "test/kubernetes/support/tools.ts" } },
       suite("lab", 300_000),
+      suite("lifecycle", 300_000),
+      suite("chaos", 300_000),
       suite("addon", 300_000),
       suite("pi", 900_000),
       suite("cluster", 600_000),

@@ -42,6 +42,9 @@ configuration:
   broker_port:
     name: Port des eingebauten Brokers
     description: "Der TCP-Port des eingebauten Brokers, der außerhalb des Add-ons läuft, wenn kein anderer bekannt ist. 0: keiner."
+  share_consent:
+    name: Freigeben braucht Zustimmung
+    description: Nur ein Administrator, und keine MQTT-Nachricht, kann einen Datenträger, eine Tastatur oder einen Netzwerkadapter freigeben. Auf einem verwaltenden Knoten gesetzt, gilt es für alle.
   reload_on:
     name: Neu laden bei
     description: "MQTT-Topics, auf denen eine Nachricht diesen Knoten neu laden lässt. Die Platzhalter + und # sind erlaubt."
@@ -82,7 +85,7 @@ configuration:
     fields:
       url:
         name: Adresse
-        description: usbip://host[:port], rfc2217://host:port oder tcp://host:port.
+        description: usbip://host[:port], rfc2217://host:port, tcp://host:port oder esphome://host[:port]/?port_name=NAME&key=KEY.
       name:
         name: Name
         description: "So heißt er in Home Assistant. Standard: seine Adresse."
@@ -99,6 +102,9 @@ configuration:
       shared:
         name: Freigegeben
         description: Über RFC 2217 und rohes TCP bereitstellen.
+      esphome:
+        name: Über ESPHome anbieten
+        description: Über die ESPHome-Integration in der Schnittstellenauswahl von Home Assistant aufführen.
       target:
         name: Anbinden an
         description: Der Name eines Knotens, auf dem sie als serielle Schnittstelle erscheinen soll.
@@ -126,6 +132,18 @@ configuration:
       second_client:
         name: Zweiter Client
         description: Ob ein zweiter Client übernimmt (takeover, Standard), abgewiesen wird (refuse) oder die Schnittstelle mitbenutzt (share).
+      while_attached:
+        name: Solange angebunden
+        description: Ob die Freigabe ruht, solange die Schnittstelle angebunden ist (Standard), oder ihre Clients weiter mithören dürfen.
+      tls_cert:
+        name: TLS-Zertifikat
+        description: Eine PEM-Datei. Damit verlangen die RFC-2217-, Raw- und Modbus-Ports der Schnittstelle TLS.
+      tls_key:
+        name: TLS-Schlüssel
+        description: Die PEM-Datei mit dem privaten Schlüssel dieses Zertifikats.
+      tls_client_ca:
+        name: TLS-Client-CA
+        description: Eine PEM-Datei. Damit braucht ein Client ein Zertifikat, das diese Stelle signiert hat.
       keep_open:
         name: Offen halten
         description: "Das TTY zwischen Clients offen halten, damit das Verbinden nichts zurücksetzt. Standard: an."
@@ -138,6 +156,12 @@ configuration:
       idle_timeout:
         name: Leerlaufzeit
         description: "Sekunden ohne Daten, nach denen ein Client getrennt wird. Standard: 0, nie."
+      silence_timeout:
+        name: Zeitlimit für Stille
+        description: "Sekunden ohne ein Byte vom Gerät, nach denen ein Problem gemeldet wird. Standard: 0, nie."
+      silence_action:
+        name: Bei Stille
+        description: Ob ein stummer USB-Stick nur gemeldet wird (Standard) oder auch zurückgesetzt oder aus- und eingeschaltet.
       esp_reset:
         name: ESP-Reset-Hilfe
         description: DTR und RTS gemeinsam ändern, wenn esptool ein Board in seinen Bootloader versetzt.
@@ -147,9 +171,39 @@ configuration:
       radio_type:
         name: Funktyp
         description: "Was per mDNS angekündigt wird, solange sie freigegeben ist. Standard: der der Voreinstellung, sonst keiner."
+      modbus_port:
+        name: Modbus-TCP-Port
+        description: "Schaltet das Modbus-Gateway auf diesem TCP-Port ein; 0 für keinen. Nur mit dem Schalter: ein freier ab 5020."
+      modbus_rtu_port:
+        name: Port für Modbus RTU über TCP
+        description: "Schaltet das Modbus-Gateway ein, mit RTU über TCP auf diesem Port; 0 für keinen. Standard: ein freier ab 9400."
+      modbus_timeout:
+        name: Modbus-Zeitlimit
+        description: "Millisekunden, die zusätzlich zur Übertragungszeit auf eine Antwort gewartet wird. Standard: 1000."
+      modbus_pause:
+        name: Modbus-Pause
+        description: "Millisekunden Ruhe vor jeder Anfrage, für langsame Geräte. Standard: das Minimum, das Modbus erlaubt."
+      modbus_read_only:
+        name: Modbus nur lesen
+        description: Jede Anfrage ablehnen, die etwas ändern könnte.
+      modbus_echo:
+        name: Adapter-Echo
+        description: "Ob der RS-485-Adapter hört, was er sendet. Standard: detect."
+      modbus_default_unit:
+        name: Standard-Modbus-Einheit
+        description: "Die Einheit, die Anfragen an die Einheiten 0 und 255 erhält. Standard: 0, keine."
+      modbus_confirm_broadcasts:
+        name: Modbus-Broadcasts bestätigen
+        description: Einen Schreibzugriff auf Einheit 0 als erfolgreich beantworten, für Programme, die auf eine Antwort warten.
+  esphome_port:
+    name: ESPHome-Port
+    description: Der TCP-Port, auf dem serielle Schnittstellen über ESPHome angeboten werden. Nur offen, solange eine angeboten wird.
+  esphome_key:
+    name: ESPHome-Schlüssel
+    description: "Der Schlüssel, nach dem Home Assistant fragt: 32 Bytes in Base64. Standard: wird erzeugt und gespeichert."
   mdns:
     name: mDNS
-    description: Freigegebene Zigbee- und Z-Wave-Sticks ankündigen, damit ZHA, Zigbee2MQTT und Z-Wave JS sie finden.
+    description: Freigegebene Funksticks und ESPHome-Schnittstellen ankündigen, damit Home Assistant, Zigbee2MQTT und Z-Wave JS sie finden.
   ser2net_file:
     name: ser2net-Datei
     description: Eine ser2net.yaml oder ser2net.conf, deren Ports dieser Knoten wie ser2net bereitstellt. Wird beim Neuladen erneut gelesen.

@@ -42,6 +42,9 @@ configuration:
   broker_port:
     name: Embedded broker port
     description: "The TCP port of the embedded broker, which runs outside the add-on when no other is known. 0: none."
+  share_consent:
+    name: Sharing needs consent
+    description: Only an administrator, and no MQTT message, can share a disk, a keyboard or a network adapter. Set on one node that administers, it counts for all.
   reload_on:
     name: Reload on
     description: "MQTT topics on which a message makes this node reload. The wildcards + and # are allowed."
@@ -82,7 +85,7 @@ configuration:
     fields:
       url:
         name: Address
-        description: usbip://host[:port], rfc2217://host:port or tcp://host:port.
+        description: usbip://host[:port], rfc2217://host:port, tcp://host:port or esphome://host[:port]/?port_name=NAME&key=KEY.
       name:
         name: Name
         description: "What it is called in Home Assistant. Default: its address."
@@ -99,6 +102,9 @@ configuration:
       shared:
         name: Shared
         description: Serve it as RFC 2217 and raw TCP.
+      esphome:
+        name: Offer through ESPHome
+        description: List it in Home Assistant's port picker, through the ESPHome integration.
       target:
         name: Attach to
         description: The name of a node on which it is to appear as a serial port.
@@ -126,6 +132,18 @@ configuration:
       second_client:
         name: Second client
         description: Whether a second client takes over (the default), is refused, or shares the port.
+      while_attached:
+        name: While attached
+        description: Whether sharing is suspended while the port is attached (the default), or its clients may still listen.
+      tls_cert:
+        name: TLS certificate
+        description: A PEM file. With it, the port's RFC 2217, raw and Modbus listeners need TLS.
+      tls_key:
+        name: TLS key
+        description: The PEM file with that certificate's private key.
+      tls_client_ca:
+        name: TLS client CA
+        description: A PEM file. With it, a client needs a certificate that this authority has signed.
       keep_open:
         name: Keep open
         description: "Keep the tty open between clients, so that connecting resets nothing. Default: on."
@@ -138,6 +156,12 @@ configuration:
       idle_timeout:
         name: Idle time-out
         description: "Seconds without data after which a client is dropped. Default: 0, never."
+      silence_timeout:
+        name: Silence time-out
+        description: "Seconds without a byte from the device after which a problem is raised. Default: 0, never."
+      silence_action:
+        name: When silent
+        description: Whether a silent USB stick is only reported (the default), or also reset or switched off and on.
       esp_reset:
         name: ESP reset assistance
         description: Change DTR and RTS together when esptool resets a board into its bootloader.
@@ -147,9 +171,39 @@ configuration:
       radio_type:
         name: Radio type
         description: "What to announce over mDNS while it is shared. Default: the preset's, else none."
+      modbus_port:
+        name: Modbus TCP port
+        description: "Turns the Modbus gateway on, at this TCP port; 0 for none. With the switch alone: a free one from 5020."
+      modbus_rtu_port:
+        name: Modbus RTU over TCP port
+        description: "Turns the Modbus gateway on, with RTU over TCP at this port; 0 for none. Default: a free one from 9400."
+      modbus_timeout:
+        name: Modbus time-out
+        description: "Milliseconds for which a unit's reply is awaited, besides its time on the wire. Default: 1000."
+      modbus_pause:
+        name: Modbus pause
+        description: "Milliseconds of silence before each request, for slow devices. Default: the least that Modbus allows."
+      modbus_read_only:
+        name: Modbus read-only
+        description: Refuse every request that could change something.
+      modbus_echo:
+        name: Adapter echo
+        description: "Whether the RS-485 adapter hears what it sends. Default: detect."
+      modbus_default_unit:
+        name: Default Modbus unit
+        description: "The unit that gets the requests for units 0 and 255. Default: 0, none."
+      modbus_confirm_broadcasts:
+        name: Confirm Modbus broadcasts
+        description: Answer a write to unit 0 as if it had succeeded, for programs that wait for an answer.
+  esphome_port:
+    name: ESPHome port
+    description: The TCP port on which serial ports are offered through ESPHome. It is open only while one is.
+  esphome_key:
+    name: ESPHome key
+    description: "The encryption key that Home Assistant asks for: 32 bytes in base64. Default: generated and stored."
   mdns:
     name: mDNS
-    description: Announce shared Zigbee and Z-Wave radios, so that ZHA, Zigbee2MQTT and Z-Wave JS find them.
+    description: Announce shared radios and ESPHome ports, so that Home Assistant, Zigbee2MQTT and Z-Wave JS find them.
   ser2net_file:
     name: ser2net file
     description: A ser2net.yaml or ser2net.conf whose ports this node serves as ser2net would. Read again on reload.

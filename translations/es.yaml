@@ -42,6 +42,9 @@ configuration:
   broker_port:
     name: Puerto del bróker integrado
     description: "El puerto TCP del bróker integrado, que funciona fuera del complemento cuando no se conoce otro. 0: ninguno."
+  share_consent:
+    name: Compartir requiere consentimiento
+    description: Solo un administrador, y ningún mensaje MQTT, puede compartir un disco, un teclado o un adaptador de red. Activada en un nodo que administra, vale para todos.
   reload_on:
     name: Recargar con
     description: "Temas MQTT en los que un mensaje hace que este nodo se recargue. Se admiten los comodines + y #."
@@ -99,6 +102,9 @@ configuration:
       shared:
         name: Compartido
         description: Servirlo por RFC 2217 y por TCP sin protocolo.
+      esphome:
+        name: Ofrecer por ESPHome
+        description: Mostrarlo en el selector de puertos de Home Assistant, mediante la integración ESPHome.
       target:
         name: Conectar a
         description: El nombre de un nodo en el que debe aparecer como puerto serie.
@@ -126,6 +132,18 @@ configuration:
       second_client:
         name: Segundo cliente
         description: Si un segundo cliente toma el control (takeover, por defecto), se rechaza (refuse) o comparte el puerto (share).
+      while_attached:
+        name: Mientras está conectado
+        description: Si se deja de compartir mientras el puerto está conectado a un nodo (por defecto), o sus clientes pueden seguir escuchando.
+      tls_cert:
+        name: Certificado TLS
+        description: Un archivo PEM. Con él, los puertos RFC 2217, sin formato y Modbus exigen TLS.
+      tls_key:
+        name: Clave TLS
+        description: El archivo PEM con la clave privada de ese certificado.
+      tls_client_ca:
+        name: CA de clientes TLS
+        description: Un archivo PEM. Con él, un cliente necesita un certificado firmado por esta autoridad.
       keep_open:
         name: Mantener abierto
         description: "Mantener el tty abierto entre clientes, para que conectarse no reinicie nada. Por defecto: activado."
@@ -138,6 +156,12 @@ configuration:
       idle_timeout:
         name: Tiempo de inactividad
         description: "Segundos sin datos tras los que se desconecta a un cliente. Por defecto: 0, nunca."
+      silence_timeout:
+        name: Límite de silencio
+        description: "Segundos sin un byte del dispositivo tras los que se notifica un problema. Por defecto: 0, nunca."
+      silence_action:
+        name: En caso de silencio
+        description: Si un adaptador USB callado solo se notifica (por defecto), o también se reinicia o se apaga y se enciende.
       esp_reset:
         name: Ayuda al reinicio de ESP
         description: Cambiar DTR y RTS a la vez cuando esptool reinicia una placa en su gestor de arranque.
@@ -147,9 +171,39 @@ configuration:
       radio_type:
         name: Tipo de radio
         description: "Lo que se anuncia por mDNS mientras se comparte. Por defecto: el del preajuste o, si no, ninguno."
+      modbus_port:
+        name: Puerto Modbus TCP
+        description: "Activa la pasarela Modbus en este puerto TCP; 0 para ninguno. Solo con el interruptor: uno libre a partir del 5020."
+      modbus_rtu_port:
+        name: Puerto Modbus RTU sobre TCP
+        description: "Activa la pasarela Modbus, con RTU sobre TCP en este puerto; 0 para ninguno. Por defecto: uno libre a partir del 9400."
+      modbus_timeout:
+        name: Tiempo de espera Modbus
+        description: "Milisegundos que se espera una respuesta, además de su tiempo de transmisión. Por defecto: 1000."
+      modbus_pause:
+        name: Pausa Modbus
+        description: "Milisegundos de silencio antes de cada petición, para dispositivos lentos. Por defecto: el mínimo que permite Modbus."
+      modbus_read_only:
+        name: Modbus de solo lectura
+        description: Rechazar toda petición que pueda cambiar algo.
+      modbus_echo:
+        name: Eco del adaptador
+        description: "Si el adaptador RS-485 oye lo que envía. Por defecto: detect."
+      modbus_default_unit:
+        name: Unidad Modbus por defecto
+        description: "La unidad que recibe las peticiones para las unidades 0 y 255. Por defecto: 0, ninguna."
+      modbus_confirm_broadcasts:
+        name: Confirmar difusiones Modbus
+        description: Responder a una escritura en la unidad 0 como si hubiera funcionado, para programas que esperan respuesta.
+  esphome_port:
+    name: Puerto ESPHome
+    description: El puerto TCP en el que se ofrecen puertos serie por ESPHome. Solo está abierto mientras se ofrece alguno.
+  esphome_key:
+    name: Clave ESPHome
+    description: "La clave de cifrado que pide Home Assistant: 32 bytes en base64. Por defecto: se genera y se guarda."
   mdns:
     name: mDNS
-    description: Anunciar las radios Zigbee y Z-Wave compartidas, para que ZHA, Zigbee2MQTT y Z-Wave JS las encuentren.
+    description: Anunciar las radios compartidas y los puertos ESPHome, para que Home Assistant, Zigbee2MQTT y Z-Wave JS los encuentren.
   ser2net_file:
     name: Archivo de ser2net
     description: Un ser2net.yaml o ser2net.conf cuyos puertos sirve este nodo como lo haría ser2net. Se vuelve a leer al recargar.

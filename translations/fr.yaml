@@ -42,6 +42,9 @@ configuration:
   broker_port:
     name: Port du broker intégré
     description: "Le port TCP du broker intégré, qui tourne hors du module complémentaire quand aucun autre n'est connu. 0 : aucun."
+  share_consent:
+    name: Le partage exige un accord
+    description: Seul un administrateur, et aucun message MQTT, peut partager un disque, un clavier ou un adaptateur réseau. Activée sur un nœud qui administre, l'option vaut pour tous.
   reload_on:
     name: Recharger sur
     description: "Sujets MQTT sur lesquels un message fait recharger ce nœud. Les jokers + et # sont permis."
@@ -99,6 +102,9 @@ configuration:
       shared:
         name: Partagé
         description: Le servir en RFC 2217 et en TCP brut.
+      esphome:
+        name: Proposer via ESPHome
+        description: L'afficher dans le sélecteur de ports de Home Assistant, via l'intégration ESPHome.
       target:
         name: Attacher à
         description: Le nom d'un nœud sur lequel il doit apparaître comme port série.
@@ -126,6 +132,18 @@ configuration:
       second_client:
         name: Second client
         description: Un second client prend la main (takeover, par défaut), est refusé (refuse) ou partage le port (share).
+      while_attached:
+        name: Pendant le rattachement
+        description: Si le partage est suspendu tant que le port est rattaché (par défaut), ou si ses clients peuvent encore écouter.
+      tls_cert:
+        name: Certificat TLS
+        description: Un fichier PEM. Avec lui, les ports RFC 2217, brut et Modbus exigent TLS.
+      tls_key:
+        name: Clé TLS
+        description: Le fichier PEM contenant la clé privée de ce certificat.
+      tls_client_ca:
+        name: AC des clients TLS
+        description: Un fichier PEM. Avec lui, un client doit présenter un certificat signé par cette autorité.
       keep_open:
         name: Garder ouvert
         description: "Garder le tty ouvert entre deux clients, pour qu'une connexion ne réinitialise rien. Par défaut : activé."
@@ -138,6 +156,12 @@ configuration:
       idle_timeout:
         name: Délai d'inactivité
         description: "Secondes sans données après lesquelles un client est déconnecté. Par défaut : 0, jamais."
+      silence_timeout:
+        name: Délai de silence
+        description: "Secondes sans un octet de l'appareil après lesquelles un problème est signalé. Par défaut : 0, jamais."
+      silence_action:
+        name: En cas de silence
+        description: Si une clé USB muette est seulement signalée (par défaut), ou aussi réinitialisée, ou éteinte puis rallumée.
       esp_reset:
         name: Aide au reset ESP
         description: Changer DTR et RTS ensemble quand esptool redémarre une carte dans son chargeur d'amorçage.
@@ -147,9 +171,39 @@ configuration:
       radio_type:
         name: Type de radio
         description: "Ce qui est annoncé par mDNS pendant le partage. Par défaut : celui du préréglage, sinon aucun."
+      modbus_port:
+        name: Port Modbus TCP
+        description: "Active la passerelle Modbus sur ce port TCP ; 0 pour aucun. Avec l'interrupteur seul : un port libre à partir de 5020."
+      modbus_rtu_port:
+        name: Port Modbus RTU sur TCP
+        description: "Active la passerelle Modbus, avec RTU sur TCP sur ce port ; 0 pour aucun. Par défaut : un port libre à partir de 9400."
+      modbus_timeout:
+        name: Délai Modbus
+        description: "Millisecondes d'attente d'une réponse, en plus de son temps de transmission. Par défaut : 1000."
+      modbus_pause:
+        name: Pause Modbus
+        description: "Millisecondes de silence avant chaque requête, pour les appareils lents. Par défaut : le minimum permis par Modbus."
+      modbus_read_only:
+        name: Modbus en lecture seule
+        description: Refuser toute requête qui pourrait modifier quelque chose.
+      modbus_echo:
+        name: Écho de l'adaptateur
+        description: "Si l'adaptateur RS-485 entend ce qu'il émet. Par défaut : detect."
+      modbus_default_unit:
+        name: Unité Modbus par défaut
+        description: "L'unité qui reçoit les requêtes destinées aux unités 0 et 255. Par défaut : 0, aucune."
+      modbus_confirm_broadcasts:
+        name: Confirmer les diffusions Modbus
+        description: Répondre à une écriture vers l'unité 0 comme si elle avait réussi, pour les programmes qui attendent une réponse.
+  esphome_port:
+    name: Port ESPHome
+    description: Le port TCP sur lequel les ports série sont proposés via ESPHome. Il n'est ouvert que lorsqu'un port l'est.
+  esphome_key:
+    name: Clé ESPHome
+    description: "La clé de chiffrement que demande Home Assistant : 32 octets en base64. Par défaut : générée et enregistrée."
   mdns:
     name: mDNS
-    description: Annoncer les radios Zigbee et Z-Wave partagées, pour que ZHA, Zigbee2MQTT et Z-Wave JS les trouvent.
+    description: Annoncer les radios partagées et les ports ESPHome, pour que Home Assistant, Zigbee2MQTT et Z-Wave JS les trouvent.
   ser2net_file:
     name: Fichier ser2net
     description: Un ser2net.yaml ou ser2net.conf dont ce nœud sert les ports comme le ferait ser2net. Relu à chaque rechargement.

@@ -42,6 +42,9 @@ configuration:
   broker_port:
     name: Poort van de ingebouwde broker
     description: "De TCP-poort van de ingebouwde broker, die buiten de add-on draait als er geen andere bekend is. 0: geen."
+  share_consent:
+    name: Delen vereist toestemming
+    description: Alleen een beheerder, en geen MQTT-bericht, kan een schijf, toetsenbord of netwerkadapter delen. Ingesteld op één beherende node geldt het voor alle.
   reload_on:
     name: Herladen bij
     description: "MQTT-topics waarop een bericht deze node laat herladen. De jokertekens + en # zijn toegestaan."
@@ -99,6 +102,9 @@ configuration:
       shared:
         name: Gedeeld
         description: Aanbieden via RFC 2217 en ruwe TCP.
+      esphome:
+        name: Aanbieden via ESPHome
+        description: Via de ESPHome-integratie tonen in de poortkiezer van Home Assistant.
       target:
         name: Koppelen aan
         description: De naam van een node waarop hij als seriële poort moet verschijnen.
@@ -126,6 +132,18 @@ configuration:
       second_client:
         name: Tweede client
         description: Of een tweede client het overneemt (takeover, standaard), wordt geweigerd (refuse) of de poort deelt (share).
+      while_attached:
+        name: Terwijl gekoppeld
+        description: Of het delen stilligt terwijl de poort is gekoppeld (standaard), of de clients mogen blijven meeluisteren.
+      tls_cert:
+        name: TLS-certificaat
+        description: Een PEM-bestand. Daarmee eisen de RFC 2217-, raw- en Modbus-poorten TLS.
+      tls_key:
+        name: TLS-sleutel
+        description: Het PEM-bestand met de privésleutel van dat certificaat.
+      tls_client_ca:
+        name: TLS-client-CA
+        description: Een PEM-bestand. Daarmee heeft een client een certificaat nodig dat deze instantie heeft ondertekend.
       keep_open:
         name: Open houden
         description: "De tty tussen clients open houden, zodat verbinden niets reset. Standaard: aan."
@@ -138,6 +156,12 @@ configuration:
       idle_timeout:
         name: Time-out bij inactiviteit
         description: "Seconden zonder gegevens waarna een client wordt losgekoppeld. Standaard: 0, nooit."
+      silence_timeout:
+        name: Stiltelimiet
+        description: "Seconden zonder een byte van het apparaat waarna een probleem wordt gemeld. Standaard: 0, nooit."
+      silence_action:
+        name: Bij stilte
+        description: Of een stille USB-stick alleen wordt gemeld (standaard), of ook gereset of uit- en aangezet.
       esp_reset:
         name: Hulp bij ESP-reset
         description: DTR en RTS tegelijk wijzigen wanneer esptool een bord naar zijn bootloader reset.
@@ -147,9 +171,39 @@ configuration:
       radio_type:
         name: Radiotype
         description: "Wat via mDNS wordt aangekondigd zolang hij wordt gedeeld. Standaard: dat van de voorinstelling, anders geen."
+      modbus_port:
+        name: Modbus TCP-poort
+        description: "Zet de Modbus-gateway aan op deze TCP-poort; 0 voor geen. Met alleen de schakelaar: een vrije vanaf 5020."
+      modbus_rtu_port:
+        name: Poort voor Modbus RTU over TCP
+        description: "Zet de Modbus-gateway aan, met RTU over TCP op deze poort; 0 voor geen. Standaard: een vrije vanaf 9400."
+      modbus_timeout:
+        name: Modbus-time-out
+        description: "Milliseconden dat op een antwoord wordt gewacht, naast de tijd op de draad. Standaard: 1000."
+      modbus_pause:
+        name: Modbus-pauze
+        description: "Milliseconden stilte voor elk verzoek, voor trage apparaten. Standaard: het minimum dat Modbus toestaat."
+      modbus_read_only:
+        name: Modbus alleen lezen
+        description: Elk verzoek weigeren dat iets kan veranderen.
+      modbus_echo:
+        name: Adapter-echo
+        description: "Of de RS-485-adapter hoort wat hij verzendt. Standaard: detect."
+      modbus_default_unit:
+        name: Standaard Modbus-unit
+        description: "De unit die de verzoeken voor units 0 en 255 krijgt. Standaard: 0, geen."
+      modbus_confirm_broadcasts:
+        name: Modbus-broadcasts bevestigen
+        description: Een schrijfopdracht naar unit 0 beantwoorden alsof die is gelukt, voor programma's die op antwoord wachten.
+  esphome_port:
+    name: ESPHome-poort
+    description: De TCP-poort waarop seriële poorten via ESPHome worden aangeboden. Alleen open zolang er een wordt aangeboden.
+  esphome_key:
+    name: ESPHome-sleutel
+    description: "De sleutel waar Home Assistant om vraagt: 32 bytes in base64. Standaard: gegenereerd en opgeslagen."
   mdns:
     name: mDNS
-    description: Gedeelde Zigbee- en Z-Wave-radio's aankondigen, zodat ZHA, Zigbee2MQTT en Z-Wave JS ze vinden.
+    description: Gedeelde radio's en ESPHome-poorten aankondigen, zodat Home Assistant, Zigbee2MQTT en Z-Wave JS ze vinden.
   ser2net_file:
     name: ser2net-bestand
     description: Een ser2net.yaml of ser2net.conf waarvan deze node de poorten aanbiedt zoals ser2net dat zou doen. Wordt bij herladen opnieuw gelezen.

@@ -20,6 +20,6 @@ export function generatedFiles(): [path: string, content: string][] {
   return [
     afterMark("config.yaml", `# ${MARK}`, yaml(addonOptions(inAddon))),
     afterMark("translations/en.yaml", `# ${MARK}`, yaml({ configuration: english(inAddon) })),
-    afterMark("docs/options.md", `<!-- ${MARK} -->`, `\n${tables(optionsSchema)}`),
+    afterMark("docs/reference/options.md", `<!-- ${MARK} -->`, `\n${tables(optionsSchema)}`),
   ];
 }

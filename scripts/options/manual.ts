@@ -11,7 +11,11 @@ function valuesOf(shape: Shape): string {
 
 function row(key: string, field: Shape, path: string, required: boolean): string {
   const name = fieldsOf(field).length > 0 ? `[\`${key}\`](#${path.replaceAll(".", "")})` : `\`${key}\``;
-  const words = [required && "Required.", field.description?.replace(/[|*<]/g, "\\$&")];
+  const words = [
+    field.title && `**${field.title}**.`,
+    required && "Required.",
+    field.description?.replace(/[|*<]/g, "\\$&"),
+  ];
   if (field.default !== undefined && String(field.default) !== "") words.push(`Default: \`${field.default}\`.`);
   return `| ${name} | ${valuesOf(field)} | ${words.filter(Boolean).join(" ")} |`;
 }

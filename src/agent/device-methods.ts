@@ -1,6 +1,8 @@
 import type { MethodName, Params, Result } from "../core/rpc/map.ts";
+import { afterConsent, passConsent } from "../devices/consent.ts";
 import type { Prospect } from "../devices/desired/leases.ts";
 import type { FarplugNode } from "../devices/node.ts";
+import { strandedDevices } from "../devices/views/stranded.ts";
 import { type DeviceSummary, summarise } from "../devices/views/summary.ts";
 import type { Peer } from "../mesh/link.ts";
 import { Problem } from "../util/problem.ts";
@@ -72,14 +74,20 @@ export function serveDevices({ link, devices, methods, log }: FarplugNode): void
   methods.handle("devices", async ({ node, all }, { signal }) => {
     const first = node === undefined ? peers.self() : peers.resolve(node);
     const lists = [await link.request(first.id, "devices.list", {}, signal)];
-    if (all && !node) lists.push(...(await askOthers("devices.list", {}, signal)).map(([, list]) => list));
-    return lists.flat();
+    if (!all || node) return lists.flat();
+    const answers = await askOthers("devices.list", {}, signal);
+    const stranded = strandedDevices(devices.attachments(), link).filter(
+      ({ node_id }) => !answers.some(([peer]) => peer.id === node_id),
+    );
+    return [...lists, ...answers.map(([, list]) => list), stranded].flat();
   });
 
   methods.handle("command", async ({ node, ...command }, { signal }) => {
     const owner = typeof node === "string" ? peers.resolve(node) : await ownerOf(String(command.device), signal);
     // Attaching another node's device means "bring it here".
     const here = command.action === "attach" && owner.id !== peers.self().id ? { target: peers.self().id } : {};
-    return link.request(owner.id, "devices.command", { ...here, ...command }, signal);
+    const answer = await link.request(owner.id, "devices.command", { ...here, ...command }, signal);
+    await passConsent(link, owner.id, { ...here, ...command }, answer);
+    return answer && afterConsent(link, owner.id, answer, signal);
   });
 }

@@ -1,9 +1,14 @@
+import { dropUnclaimed, stopKeeping } from "../platform/linux/systemd/descriptor-store.ts";
+import { isHandingOver } from "../platform/linux/systemd/own-unit.ts";
 import { Log } from "../util/log.ts";
 import { Problem } from "../util/problem.ts";
 import { type AgentPlan, startAgent } from "./agent.ts";
+import { serveRestart } from "./restart.ts";
 
 /** The Supervisor kills an add-on that takes 10 s. */
 const STOP_LIMIT_MS = 8000;
+/** What an earlier run has kept for this one is taken at once, if it is still wanted. */
+const UNCLAIMED_MS = 30_000;
 
 /** Runs a node in the foreground: SIGHUP reloads it, and SIGTERM or SIGINT ends the process with status 0. */
 export async function runNode(plan: AgentPlan, log: Log = Log.to(writeLine)): Promise<never> {
@@ -20,12 +25,14 @@ export async function runNode(plan: AgentPlan, log: Log = Log.to(writeLine)): Pr
     for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => resolve());
   }).then(() => {
     log.info("Stopping.");
+    if (!isHandingOver()) stopKeeping();
     setTimeout(() => {
       log.warning("Stopped before all was cleaned up; the next start finishes it.");
       process.exit(0);
     }, STOP_LIMIT_MS);
   });
-  const starting = startAgent(plan, log);
+  const integrations = [serveRestart, () => dropUnclaimed(UNCLAIMED_MS), ...plan.integrations];
+  const starting = startAgent({ ...plan, integrations }, log);
   process.on("SIGHUP", () => {
     starting.then(({ node }) => node.reload()).catch((error) => log.debug(`Reload: ${Problem.from(error).text}`));
   });

@@ -5,6 +5,8 @@ import { waitingForSupervisor } from "../integrations/home-assistant/hardware.ts
 import { reportOptionTraps } from "../integrations/home-assistant/option-traps.ts";
 import { startMqtt } from "../integrations/mqtt/start.ts";
 import { startPanel } from "../integrations/panel/start.ts";
+import { startUpdates } from "../integrations/updates/start.ts";
+import { startUpkeep } from "../integrations/upkeep/start.ts";
 import { linuxInput } from "../platform/linux/input/platform.ts";
 import { linuxSerial } from "../platform/linux/serial.ts";
 import { linuxUsb } from "../platform/linux/usb/platform.ts";
@@ -52,4 +54,4 @@ async function onceWanted(node: FarplugNode, option: keyof Options, start: () =>
   await startIfWanted();
 }
 
-export const usualIntegrations = [reportOptionTraps, startMqtt, startPanel, startKubernetes];
+export const usualIntegrations = [reportOptionTraps, startUpkeep, startUpdates, startMqtt, startPanel, startKubernetes];

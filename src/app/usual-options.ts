@@ -1,7 +1,8 @@
 import type { AgentPlan } from "../agent/agent.ts";
 import { checkOptions } from "../core/config/check.ts";
-import { isAddon, loadOptions } from "../core/config/load.ts";
+import { isAddon, loadInSlices } from "../core/config/load.ts";
 import { supervisorOptions } from "../integrations/home-assistant/supervisor.ts";
+import { inTurns } from "../util/slices.ts";
 
 /** How `farplug run` gets its options. */
 export function usualOptions({
@@ -18,7 +19,7 @@ export function usualOptions({
     // The Supervisor writes the add-on's options file at the start only.
     const values = reloading && isAddon() && !file ? await supervisorOptions() : undefined;
     const overrides = dataDir ? { data_dir: dataDir } : {};
-    const options = loadOptions({ file, values, overrides, warn: (message) => log.warning(message) });
+    const options = await inTurns(loadInSlices({ file, values, overrides, warn: (message) => log.warning(message) }));
     if (!demo) return options;
     // The port lives as long as the process.
     demoPath ??= (await import("../platform/linux/tty/demo.ts")).startDemoPort(new AbortController().signal);

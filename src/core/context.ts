@@ -3,6 +3,7 @@ import type { Log } from "../util/log.ts";
 import type { Options } from "./config/schema.ts";
 import type { Problems } from "./problems.ts";
 import type { Methods } from "./rpc/methods.ts";
+import type { Sections } from "./state/schema.ts";
 import type { Store } from "./state/store.ts";
 
 /** What every part of a node is built from. */
@@ -15,6 +16,11 @@ export interface NodeContext {
   /** The options were read again. A part applies what changed, and drops no healthy connection. */
   readonly reloaded: Events;
   reload(): Promise<void>;
+  /**
+   * Stops the node and starts it again, in this process, a moment after it resolves. With `edit`, it starts from the
+   * state that this returns, which may have another id. If that cannot be stored, it rejects and nothing changes.
+   */
+  startOver(edit?: (sections: Sections) => Sections): Promise<void>;
   readonly log: Log;
   readonly store: Store;
   readonly problems: Problems;

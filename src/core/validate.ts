@@ -1,16 +1,11 @@
-import { type Static, type TObject, type TProperties, type TSchema, Type } from "@sinclair/typebox";
-import { Ajv } from "ajv";
-
-// A schema is compiled at its first use, and compiling is most of what this costs.
-const ajv = new Ajv({ meta: false, validateSchema: false, allowUnionTypes: true, code: { optimize: false } });
+import type { Static, TObject, TProperties, TSchema } from "@sinclair/typebox";
+import * as Type from "@sinclair/typebox";
+import { faultsOf, type Schema } from "./schema-check.ts";
 
 /** Why `value` does not fit, if it does not. Properties that the schema does not name pass, as a later release's may. */
 export function misfit(schema: TSchema, value: unknown): string | undefined {
-  const validate = ajv.compile(schema);
-  const [error] = validate(value) ? [] : (validate.errors ?? []);
-  if (!error) return undefined;
-  const rule = error.keyword === "enum" ? `must be one of ${error.params.allowedValues.join(", ")}` : error.message;
-  return `${error.instancePath.slice(1) || "it"} ${rule}`;
+  const [fault] = faultsOf(schema as Schema, value, 1);
+  return fault && `${fault.path.join("/") || "it"} ${fault.rule}`;
 }
 
 export function fits<T extends TSchema>(schema: T, value: unknown): value is Static<T> {
@@ -21,7 +16,8 @@ export const text = Type.String();
 export const integer = Type.Integer();
 export const flag = Type.Boolean();
 export const nodeId = Type.String({ pattern: "^[\\w-]{1,64}$" });
-export const { Array: listOf, Optional: optional } = Type;
+export const listOf = Type.Array;
+export const optional = Type.Optional;
 
 export function object<T extends TProperties>(properties: T): TObject<T> {
   return Type.Object(properties);

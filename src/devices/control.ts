@@ -18,8 +18,9 @@ type Common = {
 
 /** Something to set, press or read on a device. Entities, the panel and the CLI are all drawn from these. */
 export type Control = Common &
+  /** `onlyByName`: the command for its role, such as `share`, does not turn it on. */
   (
-    | { kind: "switch"; role?: Role; default?: boolean }
+    | { kind: "switch"; role?: Role; onlyByName?: boolean; default?: boolean }
     | { kind: "select"; options: readonly string[]; default?: string }
     | { kind: "number"; min: number; max: number; unit?: string; default?: number }
     | { kind: "text"; maxLength: number; default?: string }

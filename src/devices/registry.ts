@@ -1,10 +1,12 @@
 import type { NodeContext } from "../core/context.ts";
 import type { Link } from "../mesh/link.ts";
 import type { InventoryPlatform } from "../platform/inventory.ts";
-import { KeyedMutex } from "../util/mutex.ts";
+import { coalesced, KeyedMutex } from "../util/mutex.ts";
 import { Problem } from "../util/problem.ts";
+import { atOnce, eachInSlices, inTurns, type Sliced, Turnstile } from "../util/slices.ts";
 import { closest } from "../util/text.ts";
 import type { Attachment, Catalog, DeviceView } from "./catalog.ts";
+import { Consent } from "./consent.ts";
 import type { Control } from "./control.ts";
 import { type Intent, intentOf, readCommand } from "./desired/commands.ts";
 import { Keys } from "./desired/keys.ts";
@@ -16,12 +18,16 @@ import type { Device, DeviceId } from "./device.ts";
 import { Inventory } from "./inventory/inventory.ts";
 import { Attachments } from "./reconcile/attachments.ts";
 import { type PlannedWorker, Reconciler } from "./reconcile/reconciler.ts";
+import { Replacements } from "./replacements.ts";
 import { ambiguous, matches, selectDevices } from "./selector.ts";
 import type { Origin, Rule, Transport } from "./transport.ts";
 import { deviceStatus, statusOf } from "./views/status.ts";
 import { DeviceViewStore } from "./views/store.ts";
 import { TargetOptions } from "./views/target-options.ts";
 import { valuesOf, withCommonControls } from "./views/view.ts";
+
+/** Checking a command takes milliseconds, and so does acting on it, which one write allows for a whole burst. */
+const COMMANDS_PER_TURN = 4;
 
 /** `obstacle` is why no workers could be planned. */
 type Listed = { device: Device; controls: Control[]; obstacle?: Problem };
@@ -33,6 +39,7 @@ export class Registry implements Catalog {
   readonly events: Catalog["events"];
   readonly fired: Catalog["fired"];
   readonly leases: Leases;
+  readonly replacements: Replacements;
   readonly #node: NodeContext;
   readonly #link: Link;
   readonly #only: (device: Device) => boolean;
@@ -40,6 +47,7 @@ export class Registry implements Catalog {
   readonly #views: DeviceViewStore;
   readonly #reconciler: Reconciler;
   readonly #attachments: Attachments;
+  readonly #consent: Consent;
   readonly #targets: TargetOptions;
   readonly #transports: Transport[] = [];
   readonly #listed = new Map<DeviceId, Listed>();
@@ -47,8 +55,11 @@ export class Registry implements Catalog {
   readonly #keys = new Keys();
   readonly #states: DesiredStates;
   readonly #lastRules = new Map<Transport, Rule[]>();
+  readonly #turnstile = new Turnstile(COMMANDS_PER_TURN);
+  readonly #refreshInTurns = coalesced(() => inTurns(this.#beginRefresh()));
   #started = false;
-  #refreshDue = false;
+  /** The refresh that is under way. */
+  #refreshing: Sliced | undefined;
 
   constructor(
     node: NodeContext,
@@ -65,10 +76,15 @@ export class Registry implements Catalog {
     this.#states = new DesiredStates(node.store, this.#keys);
     this.leases = new Leases(this.#states, this.#keys, link.peers);
     this.#targets = new TargetOptions(link.peers, node.signal);
-    this.#attachments = new Attachments(node, link, this.#transports);
+    this.#consent = new Consent(node, link);
+    this.#attachments = new Attachments(node, link, this.#consent, this.#transports);
     this.#reconciler = new Reconciler(node, link, {
       changed: (id, readingKeys) => views.touch(id, readingKeys),
       fired: (device, key, type, attributes) => views.fired.emit({ device, key, type, attributes }),
+    });
+    this.replacements = new Replacements({
+      ...{ node, inventory: this.#inventory, keys: this.#keys, states: this.#states },
+      ...{ reconciler: this.#reconciler, transports: this.#transports, refresh: () => this.#refresh() },
     });
     ({ changed: this.changed, removed: this.removed, events: this.events, fired: this.fired } = views);
   }
@@ -141,6 +157,7 @@ export class Registry implements Catalog {
     const force = command.force === true && origin === "local";
     // One at a time for each device, as validating takes a while.
     return this.#mutex.run(id, async () => {
+      await this.#turnstile.pass();
       try {
         const view = this.find(id);
         const intent =
@@ -165,7 +182,7 @@ export class Registry implements Catalog {
   /** As `rescan`, and resolves when the views show the result. */
   async reload(): Promise<void> {
     await this.#inventory.scan();
-    this.#refresh();
+    await this.#refreshInTurns();
   }
 
   async #carryOut(view: DeviceView, intent: Intent, origin: Origin, force: boolean): Promise<void> {
@@ -183,6 +200,7 @@ export class Registry implements Catalog {
       change.target = target.id;
     }
     const after = desired(this.#states.changed(id, change));
+    this.#consent.check({ device, before, after, origin, force });
     // Gentlest first: it knows best why a tty is in use, and an exclusive one loads a module to find out what it can do.
     for (const transport of this.#transports.toReversed()) {
       await transport.validate?.({ device, before, after, origin, force });
@@ -190,8 +208,9 @@ export class Registry implements Catalog {
     try {
       await this.#states.commit(id, change);
     } finally {
-      // Rules and `ignore` may go by name.
-      if ("name" in change) this.#refresh();
+      await this.#turnstile.pass();
+      // Rules and `ignore` may go by name. Half way through a refresh, this device's rules may be out of date.
+      if ("name" in change || this.#refreshing) await this.#refreshInTurns();
       else this.#pursue(this.#listed.get(id)?.device);
     }
   }
@@ -216,41 +235,57 @@ export class Registry implements Catalog {
   }
 
   #refreshSoon(): void {
-    if (this.#refreshDue) return;
-    this.#refreshDue = true;
-    queueMicrotask(() => {
-      this.#refreshDue = false;
-      this.#refresh();
-    });
+    void this.#refreshInTurns();
   }
 
   #refresh(): void {
-    if (!this.#started || this.#node.signal.aborted) return;
-    const discovered = this.#inventory.list();
-    const extra = this.#askTransports("devices", (transport) => transport.extraDevices?.(discovered));
-    const devices = [...discovered, ...extra].filter((device) => this.#only(device) && !this.#isIgnored(device));
+    atOnce(this.#beginRefresh());
+  }
 
-    const ids = new Set(devices.map(({ id }) => id));
-    for (const id of this.#listed.keys()) {
-      if (ids.has(id)) continue;
-      this.#listed.delete(id);
-      this.#reconciler.drop(id);
-      this.#views.redraw(id);
-    }
-    this.#applyRules(devices);
-    for (const device of devices) {
-      this.#pursue(device);
-      this.#views.redraw(device.id);
+  /** It ends the one that is under way, whose list of devices is older. */
+  #beginRefresh(): Sliced {
+    this.#refreshing?.return();
+    this.#refreshing = this.#refreshSlices();
+    return this.#refreshing;
+  }
+
+  *#refreshSlices(): Sliced {
+    try {
+      if (this.#started && !this.#node.signal.aborted) yield* this.#listAndPursue();
+    } finally {
+      this.#refreshing = undefined;
     }
   }
 
-  #applyRules(devices: readonly Device[]): void {
+  *#listAndPursue(): Sliced {
+    const discovered = this.#inventory.list();
+    const extra = this.#askTransports("devices", (transport) => transport.extraDevices?.(discovered));
+    const devices: Device[] = [];
+    yield* eachInSlices([...discovered, ...extra], (device) => {
+      if (this.#only(device) && !this.#isIgnored(device)) devices.push(device);
+    });
+
+    const ids = new Set(devices.map(({ id }) => id));
+    const gone = [...this.#listed.keys()].filter((id) => !ids.has(id));
+    yield* eachInSlices(gone, (id) => {
+      this.#listed.delete(id);
+      this.#reconciler.drop(id);
+      this.#views.redraw(id);
+    });
+    yield* this.#applyRules(devices);
+    yield* eachInSlices(devices, (device) => {
+      this.#pursue(device);
+      this.#views.redraw(device.id);
+    });
+  }
+
+  #applyRules(devices: readonly Device[]): Sliced {
     this.#askTransports(
       "options",
       (transport) => void this.#lastRules.set(transport, transport.rules?.(devices) ?? []),
     );
     // A transport that fails keeps its last rules: to have none would count as an edit of the options.
-    this.#states.follow(this.#transports.flatMap((transport) => this.#lastRules.get(transport) ?? []));
+    return this.#states.follow(this.#transports.flatMap((transport) => this.#lastRules.get(transport) ?? []));
   }
 
   /** A transport that fails is reported, and the others carry on. */

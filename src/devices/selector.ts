@@ -39,7 +39,10 @@ export function isPattern(selector: string): boolean {
 export function selectDevices(selector: string, devices: readonly Device[], nameOf?: NameOf): Device[] {
   const exact = devices.find(({ id }) => id === selector);
   if (exact) return [exact];
-  const fitting = devices.filter((device) => matches(selector, device, nameOf?.(device)));
+  const direct = devices.filter((device) => matches(selector, device, nameOf?.(device)));
+  // A rule that names a replaced stick goes on to mean its successor.
+  const succeeds = ({ formerly }: Device): boolean => !!formerly && matches(selector, formerly.device);
+  const fitting = direct.length || isPattern(selector) ? direct : devices.filter(succeeds);
   // A path names one thing at a time: a link that an absent device once had does not compete.
   const present = fitting.filter((device) => device.present);
   const found = selector.startsWith("/") && present.length ? present : fitting;

@@ -12,8 +12,9 @@ export const SHUTDOWN = "shutdown";
 
 /** How a worker or an attachment is doing. Until it reports, it counts as `connecting`. */
 export type Report =
-  | { state: "idle" }
-  | { state: "shared"; holder?: string }
+  /** The `reason` of these two is a remark: all works as it is set up. */
+  | { state: "idle"; reason?: string }
+  | { state: "shared"; holder?: string; reason?: string }
   | { state: "connecting" | "paused"; reason?: string }
   /** From an attachment, once the device is really usable at `path`. */
   | { state: "attached"; path?: string; reason?: string }
@@ -74,6 +75,8 @@ export type Connection = { stream: LinkStream; reply: JsonObject };
 
 export interface AttachmentContext extends TaskContext {
   readonly owner: NodeId;
+  /** The node and id that the device first had. Paths are made of these, so that they outlast a move. */
+  readonly home: { node: NodeId; device: DeviceId };
   spec(): AttachmentSpec;
   /** Waits until the owner is reachable and its worker serves, then opens a stream to that worker. */
   connect(params?: JsonObject, options?: StreamOptions): Promise<Connection>;

@@ -11,6 +11,8 @@ const REASONS: Record<string, string> = {
   ETIMEDOUT: "no answer",
 };
 
+const REFUSALS = ["wrong-key", "wrong-identity", "node-removed", "duplicate-id", "incompatible-version"];
+
 export function reasonOf(error: unknown): string {
   const code = errorCode(error) ?? "";
   return code.startsWith("ERR_SSL") ? "what answers there is not Farplug" : (REASONS[code] ?? messageOf(error));
@@ -25,6 +27,47 @@ export function unreachable(label: string, endpoint?: Endpoint, error?: unknown)
 export function wrongKey(label: string): Problem {
   const cure = "Run `farplug invite` on one node and `farplug join` on the other, or give both the same mesh_key.";
   return new Problem("wrong-key", `${label} has another mesh key.`, cure);
+}
+
+export function devicesOnly(label: string, deed: string): Problem {
+  const message = `${label} has joined as devices only, so it may not ${deed}.`;
+  return new Problem("devices-only", message, "Do this on a node that administers.");
+}
+
+export function removed(): Problem {
+  const cure = 'To let it back in, run "farplug invite" on a node that administers and "farplug join" here.';
+  return new Problem("node-removed", "This box has been shut out by the other nodes.", cure);
+}
+
+/** `label` claims an id that is pinned to another key. */
+export function unproved(label: string): Problem {
+  const cure = "If that box is yours and has lost its key, as by an old backup or an older Farplug, invite it again.";
+  return new Problem("wrong-identity", `A box says that it is ${label}, but does not have that node's key.`, cure);
+}
+
+export function distrusted(label: string): Problem {
+  const cure = 'Run "farplug invite" there and "farplug join" here.';
+  return new Problem("wrong-identity", `${label} knows this node's id with another key.`, cure);
+}
+
+export function twoBoxes(label: string, copyHost: string): Problem {
+  const message = `Two boxes have one id: the one at ${copyHost} is a copy of ${label}, and is kept out.`;
+  const cure = `To make the copy a node of its own, choose "New identity" on the panel, or run "farplug nodes renew ${label}".`;
+  return new Problem("duplicate-id", message, cure);
+}
+
+/** As a third node sees it. */
+export function copyOfPeer(label: string, copyHost: string): Problem {
+  const cure =
+    'Run "farplug nodes renew" on the copy. If it does not know that command, empty its data_dir and invite it.';
+  return new Problem("duplicate-peer", twoBoxes(label, copyHost).message, cure);
+}
+
+export function isACopy(label: string, originalHost = "another address"): Problem {
+  const message = `Two boxes have one id: this one is a copy of ${label}, which runs at ${originalHost}, so it keeps quiet.`;
+  const cure =
+    'Run "farplug nodes renew" to make it a node of its own. If it is to take over, switch the other off and restart this one.';
+  return new Problem("duplicate-id", message, cure);
 }
 
 export function incompatible(label: string, protocol: unknown): Problem {
@@ -48,5 +91,5 @@ export function stopping(label: string): Problem {
 
 /** The node is there, and will not talk until a person does something. */
 export function isRefusal(problem: Problem | undefined): boolean {
-  return problem?.code === "wrong-key" || problem?.code === "incompatible-version";
+  return REFUSALS.includes(problem?.code ?? "");
 }

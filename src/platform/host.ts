@@ -2,4 +2,5 @@
 export { hasAesInstructions } from "./linux/cpu.ts";
 export { tryLock } from "./linux/lock.ts";
 export { isRoot } from "./linux/modules.ts";
+export { placeOf } from "./linux/place.ts";
 export { resolveLink } from "./linux/sysfs.ts";

@@ -51,6 +51,11 @@ export function rateIsNear(wanted: number, actual: number): boolean {
   return Math.abs(actual - wanted) <= wanted * 0.03;
 }
 
+/** How long one character is on the wire. */
+export function characterMs({ baudRate, dataBits, parity, stopBits }: LineSettings): number {
+  return (1000 * (1 + dataBits + (parity === "none" ? 0 : 1) + stopBits)) / baudRate;
+}
+
 /** Such as `8N1`. */
 export function framingOf({ dataBits, parity, stopBits }: LineSettings): string {
   return `${dataBits}${parity.charAt(0).toUpperCase()}${stopBits}`;

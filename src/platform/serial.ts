@@ -1,11 +1,12 @@
 // What the serial transport needs of an operating system.
 import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import type { Json } from "../util/json.ts";
 import type { Problem } from "../util/problem.ts";
 import type { LineFault, LineSettings, Modem, Signals } from "./line-settings.ts";
 
 export interface LineEvents {
-  /** `data` is never overwritten. With a fault, it is one byte. */
+  /** `data` is only borrowed. With a fault, it is one byte. */
   data(data: Buffer, fault?: LineFault): void;
   /** There is room again after a short write. */
   writable(): void;
@@ -69,16 +70,29 @@ export type UsbNames = {
 
 export type AdapterChip = "acm" | "cp210x" | "ftdi" | "ch34x";
 
-/**
- * Plugs in a USB serial adapter, and resolves once it has a tty, at a path that outlasts a reboot and may contain `name`.
- * `emulate` answers the URBs on `socket`, which closes when anyone unplugs the adapter.
- */
-export type PlugUsbAdapter = (
-  name: string,
-  chip: AdapterChip,
-  emulate: (socket: Duplex, superSpeed: boolean) => void,
-  signal: AbortSignal,
-) => Promise<{ path: string; unplug(): Promise<void> }>;
+export interface PluggedAdapter {
+  /** It outlasts a reboot, and may contain the adapter's name. */
+  readonly path: string;
+  unplug(): Promise<void>;
+  /** Instead of `unplug`: it stays, with nobody answering it, for the node's next run to `take`. */
+  keep(state: Json): void;
+}
+
+export interface UsbAdapters {
+  /**
+   * Plugs in a USB serial adapter, and resolves once it has a tty.
+   * `emulate` answers the URBs on `socket`, which closes when anyone unplugs the adapter.
+   */
+  plug(
+    name: string,
+    chip: AdapterChip,
+    emulate: (socket: Duplex, superSpeed: boolean) => void,
+    signal: AbortSignal,
+  ): Promise<PluggedAdapter>;
+  /** Whether a run follows this one that could take an adapter over. */
+  canKeep(): boolean;
+  take(name: string): (PluggedAdapter & { socket: Duplex; state: unknown }) | undefined;
+}
 
 /** Of these only `open` opens a tty. That raises DTR and RTS, which resets many boards. */
 export interface SerialPlatform {
@@ -108,5 +122,5 @@ export interface SerialPlatform {
   /** The link by which the system would name such a tty, whether or not anything has it now. */
   byIdLink(names: UsbNames): string;
   /** Rejects with what keeps this node from plugging in USB adapters. */
-  usbAdapters(): Promise<PlugUsbAdapter>;
+  usbAdapters(): Promise<UsbAdapters>;
 }

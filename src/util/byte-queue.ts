@@ -14,8 +14,9 @@ export class ByteQueue {
   append(bytes: Buffer): void {
     if (bytes.length === 0) return;
     if (this.#length + bytes.length > this.#ring.length) this.#grow(this.#length + bytes.length);
-    const copied = bytes.copy(this.#ring, (this.#start + this.#length) % this.#ring.length);
-    if (copied < bytes.length) bytes.copy(this.#ring, 0, copied);
+    const end = (this.#start + this.#length) % this.#ring.length;
+    if (end + bytes.length <= this.#ring.length) this.#ring.set(bytes, end);
+    else bytes.copy(this.#ring, 0, bytes.copy(this.#ring, end));
     this.#length += bytes.length;
   }
 

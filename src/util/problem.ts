@@ -3,7 +3,7 @@ import { isObject } from "./json.ts";
 
 export type ProblemJson = { code: string; message: string; cure: string };
 
-/** An error for people: what is wrong, and what to do. docs/troubleshooting.md lists every code. */
+/** An error for people: what is wrong, and what to do. docs/reference/troubleshooting.md lists every code. */
 export class Problem extends Error {
   readonly code: string;
   readonly cure: string;

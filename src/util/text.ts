@@ -6,9 +6,15 @@ export function printable(text: string): string {
   });
 }
 
-/** Masks the password of each URL in `text`. */
+/** Masks the password or key of each URL in `text`. A password may contain anything but spaces. */
 export function withoutPasswords(text: string): string {
-  return text.replace(/(\b[a-z]{2,8}:\/\/[^\s/:@]*):[^\s/]*@/g, "$1:***@");
+  const masked = (word: string): string => {
+    const start = word.indexOf(":", word.indexOf("://") + 1) + 1;
+    const end = word.lastIndexOf("@");
+    return word.includes("://") && start > 0 && start < end ? `${word.slice(0, start)}***${word.slice(end)}` : word;
+  };
+  if (!text.includes(":/")) return text;
+  return text.replace(/\S+/g, masked).replace(/([?&](?:key|noise_psk|password)=)[^&\s"]+/gi, "$1***");
 }
 
 /** The candidate that `word` is most likely a slip for, if any is near. */

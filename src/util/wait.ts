@@ -1,5 +1,8 @@
 import type { Events } from "./channel.ts";
 
+/** The reason that `abort()` would make anew each time, which with its stack is most of what a short scope costs. */
+const ENDED = new DOMException("This operation was aborted", "AbortError");
+
 /** Resolves when `signal` aborts. */
 export function aborted(signal: AbortSignal): Promise<void> {
   if (signal.aborted) return Promise.resolve();
@@ -17,10 +20,10 @@ export async function scoped<T>(
   // Not with the `signal` option: Node 20 forgets all but the last of those on one parent when it collects garbage.
   parent.addEventListener("abort", follow, { once: true });
   try {
-    return await body(scope.signal, (reason) => scope.abort(reason));
+    return await body(scope.signal, (reason = ENDED) => scope.abort(reason));
   } finally {
     parent.removeEventListener("abort", follow);
-    scope.abort();
+    scope.abort(ENDED);
   }
 }
 

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { basename } from "node:path";
 import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
 import { parse } from "yaml";
-import { type Guest, HOST_ADDRESS, MESH_KEY, SUBNET, useLab, waitFor } from "../lab/harness/index.ts";
+import { type Guest, HOST_ADDRESS, MESH_KEY, quote, SUBNET, useLab, waitFor } from "../lab/harness/index.ts";
 import { type Discovered, Discovery } from "../support/discovery.ts";
 import { type Supervisor, startSupervisor } from "../support/supervisor.ts";
 import { Container } from "./container.ts";
@@ -134,6 +134,29 @@ test("after a start it is healthy only once Z-Wave JS, which is started next, wo
   expect(addon.job.output).not.toContain("does not list");
   await stick.set("serial_attach", false);
   await stick.becomes("status", "idle");
+});
+
+test("its own restart leaves an attached port open", async () => {
+  const stick = await ha.device("SHED1");
+  const { path } = await switchOn(stick, "serial_attach");
+  const script = `import serial; s = serial.Serial("${path}", timeout=60); print("open"); s.write(input().encode()); print(s.read(4))`;
+  const holder = home.spawn(`exec /usr/bin/python3 -u -c ${quote(script)}`);
+  await holder.waitFor("open");
+  expect((await addon.exec("farplug restart")).stdout).toBe("Restarted.\n");
+  holder.write("kept\n");
+  await holder.waitFor("b'kept'", PATIENCE);
+  await stick.set("serial_attach", false);
+  await stick.becomes("status", "idle");
+});
+
+test("it power-cycles a stick", async () => {
+  const hub = await home.plug("hub", { port: 15, properties: { "port-power": true } });
+  await home.plug("ft232", { port: "15.1", serial: "HUNG1" });
+  const stick = await ha.device("HUNG1", PATIENCE);
+  await stick.press("power_cycle");
+  await stick.becomes("status", "unplugged", PATIENCE);
+  await stick.becomes("status", "idle", PATIENCE);
+  await home.unplug(hub);
 });
 
 test("it forwards a keyboard that it is only allowed to open some time after the plug", async () => {

@@ -1,15 +1,27 @@
 // Parsers of what people write.
+import assert from "node:assert/strict";
+import { randomUUID } from "node:crypto";
+import { tmpdir } from "node:os";
 import { translate } from "../../src/compat/jsfw/settings.ts";
 import { readClient, readMqtt, readSelection } from "../../src/compat/rudy/settings.ts";
+import { readRequest } from "../../src/compat/ser2net/admin/request.ts";
 import { summarise } from "../../src/compat/ser2net/check.ts";
 import { readPlan } from "../../src/compat/ser2net/file/read.ts";
 import { checkOptions } from "../../src/core/config/check.ts";
 import { parseOptions } from "../../src/core/config/document.ts";
 import { decodeText } from "../../src/core/config/text.ts";
-import { scratchFolder } from "../support/node.ts";
-import type { Target } from "./engine.ts";
+import { isNewer } from "../../src/integrations/updates/versions.ts";
+import { readSnapshot } from "../../src/integrations/upkeep/snapshot.ts";
+import { decodeToken, encodeToken } from "../../src/mesh/membership/token.ts";
+import { descriptionFromJson } from "../../src/platform/input/description-json.ts";
+import { parsePadCommand } from "../../src/transports/input/dualshock/dualshock.ts";
+import { parseJson } from "../../src/util/json.ts";
+import { readRemoteUrl, remoteUrlProblem } from "../../src/util/net/remote-url.ts";
+import { readUrl, unlessMistaken } from "../../src/util/net/url.ts";
+import type { Target } from "./target.ts";
 
-const folder = scratchFolder();
+/** No such folder exists, so nothing that a file pulls in is found. */
+const folder = `${tmpdir()}/farplug-fuzz-${randomUUID()}`;
 
 export const ser2net: Target = {
   samples: [
@@ -54,7 +66,7 @@ ipv4,tcp,2002:telnet:0:/dev/ttyS2:115200 remctl kickolduser s\n2003:rawlp:0:/dev
   ],
   read(bytes) {
     const text = decodeText(bytes, "file");
-    // What it pulls in stays inside our own folder.
+    // What it pulls in stays inside that folder.
     const kept = /include|\{/i.test(text) ? text.replace(/[/\\]|\.\./g, "") : text;
     return summarise(readPlan({ file: `${folder}/ser2net.yaml`, text: kept, keyFolder: folder }));
   },
@@ -62,10 +74,10 @@ ipv4,tcp,2002:telnet:0:/dev/ttyS2:115200 remctl kickolduser s\n2003:rawlp:0:/dev
 
 export const rudy: Target = {
   samples: [
-    `USBIP_DEVICE_IDS=0403:6001,1a86:55d4:^A\\(b\\|[[:digit:]]\\)\\{1,2\\}.*$
+    `USBIP_DEVICE_IDS=0403:6001;1a86:55d4:^A\\(b\\|[[:digit:]]\\)\\{1,2\\}.*$
 USBIP_SID_REGEX=true
 USBIP_BUS_IDS=1-1.4,2-1
-USBIP_DEVICE_ID_SEPARATOR=,
+USBIP_DEVICE_ID_SEPARATOR=;
 USBIP_SERVER=192.0.2.1
 USBIP_PORT=3240
 USBIP_ATTACH_DELAY=2
@@ -107,5 +119,48 @@ export const jsfw: Target = {
   read(bytes) {
     const text = decodeText(bytes, "file");
     return checkOptions(translate(text.includes("filter") ? "server" : "client", text, "file").options);
+  },
+};
+
+export const urls: Target = {
+  samples: [
+    "mqtts://me:p%40w@[2001:db8::1]:8883/path?a=b",
+    `esphome://192.0.2.1:6053/?port_name=a%20b&key=${"A".repeat(43)}=`,
+    ...["rfc2217://hall.example:5000", "usbip://192.0.2.1/1-1.4"],
+  ],
+  read(bytes) {
+    const text = bytes.toString();
+    unlessMistaken(() => readUrl(text, { hasLogin: true }));
+    assert.notEqual(readRemoteUrl(text) === undefined, remoteUrlProblem(text) === undefined);
+  },
+};
+
+/** Short texts that are typed or pasted. */
+export const words: Target = {
+  samples: [
+    encodeToken({ hosts: ["192.0.2.1", "2001:db8::1"], port: 3241, secret: Buffer.alloc(16) }),
+    "%YAML 1.1\n---\nshowport: {id: 1, parms: [meter]}\n...\n",
+    '{"index": 0, "led_color": "#ff0000", "rumble": [255, 0], "flash": [50, 50]}',
+    "0.2.0-rc.1+14.gabcdef0",
+  ],
+  read(bytes) {
+    const text = bytes.toString();
+    assert(!(isNewer(text, "0.1.0") && isNewer("0.1.0", text)));
+    if (text.startsWith("{")) return parsePadCommand(text);
+    return text.startsWith("f") ? decodeToken(text) : readRequest(text);
+  },
+};
+
+const sections = { usb_ports: { "d-a1": 1 }, roster: { members: [], exclusions: [], absences: [] } };
+
+/** A backup's settings, and the description of an input device. */
+export const documents: Target = {
+  samples: [
+    { format: 1, id: "a1a1a1a1a1a1", name: "hall", taken: "2026", options: { mdns: false }, files: [], sections },
+    { name: "Pad", vendor: "054c", keys: ["BTN_SOUTH"], repeat: [250, 33], axes: [{ code: "ABS_X", min: 0, max: 9 }] },
+  ].map((sample) => JSON.stringify(sample)),
+  read(bytes) {
+    const json = parseJson(bytes.toString());
+    return bytes.includes("format") ? readSnapshot(json) : descriptionFromJson(json, "file");
   },
 };

@@ -10,7 +10,9 @@ import { readReports, readSpecs } from "../../src/devices/reconcile/handover.ts"
 import { commandOf } from "../../src/integrations/home-assistant/entities.ts";
 import { PacketFilter } from "../../src/integrations/mqtt/packet-limit.ts";
 import { readCard } from "../../src/mesh/membership/card.ts";
-import { ackFrame, emptyFrame, Frame, FrameReader, jsonFrame } from "../../src/mesh/transport/frames.ts";
+import { Courier } from "../../src/mesh/transport/courier.ts";
+import { ackFrame, emptyFrame, Frame, FrameReader, jsonFrame, parcelFrame } from "../../src/mesh/transport/frames.ts";
+import type { Lane } from "../../src/mesh/transport/lane.ts";
 import { Session } from "../../src/mesh/transport/session.ts";
 import { parseDescriptors } from "../../src/platform/linux/usb/descriptors.ts";
 import * as input from "../../src/transports/input/protocol/wire.ts";
@@ -22,17 +24,7 @@ import { type Address, importWithStrings, listDevices } from "../../src/transpor
 import { decodeRecord, encodeImportReply, encodeListReply } from "../../src/transports/usb/usbip/protocol.ts";
 import { encodeUrb } from "../../src/transports/usb/usbip/urb.ts";
 import { TokenBucket } from "../../src/util/token-bucket.ts";
-import type { Target } from "./engine.ts";
-
-const hex = (text: string) => Buffer.from(text.replaceAll(" ", ""), "hex");
-
-/** What `parse` makes of a stream must not depend on where the stream was cut. */
-function wholeAndCut<T>(bytes: Buffer, parse: (pieces: Buffer[]) => T) {
-  const cut = (bytes.at(-1) ?? 0) % (bytes.length || 1);
-  const whole = parse([bytes]);
-  assert.deepEqual(parse([bytes.subarray(0, cut), bytes.subarray(cut, cut + 1), bytes.subarray(cut + 1)]), whole);
-  return whole;
-}
+import { hex, type Target, wholeAndCut } from "./target.ts";
 
 function telnetEvents(pieces: Buffer[]) {
   const [data, events] = [[] as Buffer[], [] as unknown[]];
@@ -65,6 +57,7 @@ let serverSays = Buffer.alloc(0);
 let server: Address | undefined;
 
 export const usbip: Target = {
+  needsEventLoop: true,
   samples: [
     encodeListReply([record, record]),
     Buffer.concat([encodeImportReply(record), ...STRINGS.map((data, at) => answer(at + 1, data))]),
@@ -109,6 +102,7 @@ function submit(sequence: number, endpoint: number, setup: string, data?: Buffer
 }
 
 export const urbs: Target = {
+  needsEventLoop: true,
   samples: [
     Buffer.concat(["0001", "0002", "0203", "000f"].map((which, at) => submit(at, 0, `8006${which}00004000`))),
     Buffer.concat([
@@ -129,7 +123,7 @@ export const urbs: Target = {
     const chip = ["acm", "cp210x", "ftdi", "ch34x"][(bytes.length >> 1) % 4];
     const identity = readIdentity({ itself: { chip, manufacturer: "m", product: "p", serial: "s" } });
     const events = {
-      data: (_data: Buffer, taken: () => void) => taken(),
+      data: () => true,
       changed: (change: unknown) => seen.push(change),
       room() {},
     };
@@ -146,11 +140,13 @@ const resume = jsonFrame(Frame.Resume, 1, { seen: 0, streams: [[1, 0, 0, 1]] });
 const problem = { code: "c", message: "m", cure: "c" };
 
 export const linkFrames: Target = {
+  needsEventLoop: true,
   samples: [
     Buffer.concat([
       resume,
       jsonFrame(Frame.Open, 1, opening),
       hex("0700000200000001 6869"),
+      parcelFrame(1, { offset: 1, bytes: hex("6921"), received: 1, copy: true, wary: false }),
       ackFrame(1, 2),
       emptyFrame(Frame.End, 1),
     ]),
@@ -168,12 +164,24 @@ export const linkFrames: Target = {
   ],
   read(bytes) {
     const sent: number[] = [];
+    const lane = { connection: { send: (frame: Buffer) => sent.push(frame[0]) } } as Lane;
+    const courier = new Courier({ main: () => lane, all: () => [lane] }, () => {});
     const session = new Session(true, (_opening, stream, answer) => {
       answer({ result: null });
       stream.end("hi");
     });
-    session.attach({ send: (frame) => sent.push(frame[0]) }, 1);
-    new FrameReader((type, id, body) => session.receive(type, id, body)).feed(bytes);
+    session.express = courier;
+    session.attach(lane.connection, 1);
+    const reader = new FrameReader((type, id, body) => {
+      const stream = session.stream(id);
+      if (type === Frame.Parcel && stream) courier.receive(lane, stream, body);
+      else session.receive(type, id, body);
+    });
+    try {
+      reader.feed(bytes);
+    } finally {
+      for (const { stream } of session.entries()) stream.destroy();
+    }
     return sent;
   },
 };

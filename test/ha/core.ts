@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
-import { cpSync, mkdirSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { vi } from "vitest";
 import { stringify } from "yaml";
@@ -30,12 +30,13 @@ export class Core {
   #process: ChildProcess | undefined;
 
   /** Starts it afresh, makes its owner, and adds the MQTT integration as a user would. */
-  async install(brokerPort: number): Promise<void> {
+  async install(brokerPort: number, moreSettings = ""): Promise<void> {
     if (!this.#root) throw new Error("Run this suite with: npm run test:ha");
+    for (const name of readdirSync(this.#folder)) rmSync(join(this.#folder, name), { recursive: true });
     mkdirSync(join(this.#folder, "blueprints/automation"), { recursive: true });
     cpSync("blueprints", join(this.#folder, "blueprints/automation/farplug"), { recursive: true });
     cpSync("test/ha/witness", join(this.#folder, "custom_components/witness"), { recursive: true });
-    writeFileSync(join(this.#folder, "configuration.yaml"), SETTINGS);
+    writeFileSync(join(this.#folder, "configuration.yaml"), SETTINGS + moreSettings);
     writeFileSync(join(this.#folder, "automations.yaml"), "[]");
     // Onboarding's later steps would set up integrations that want the internet.
     mkdirSync(join(this.#folder, ".storage"));

@@ -3,12 +3,14 @@ import { execFile } from "node:child_process";
 import { readdirSync, writeFileSync } from "node:fs";
 import { promisify } from "node:util";
 import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
+import { updateComponent, updateState, updateTopics } from "../../src/integrations/home-assistant/update.ts";
 import { openPty } from "../../src/platform/linux/tty/pty.ts";
 import { startMosquitto, type TestBroker } from "../support/broker.ts";
+import { Discovery } from "../support/discovery.ts";
 import { GADGET_CONTROLS, type GadgetNode, startGadgetNode } from "../support/gadgets.ts";
 import { scratchFolder, startNode, type TestNode } from "../support/node.ts";
 import { Core } from "./core.ts";
-import { showDevicePage } from "./device-page.ts";
+import { showDevicePage } from "./frontend.ts";
 
 const core = new Core();
 let broker: TestBroker;
@@ -115,6 +117,28 @@ test("every kind of entity works, and a refused switch shows why", async () => {
   await use("jammed", "switch.turn_on", {}, "off");
   const status = await entity("Remote", "status");
   await expect.poll(async () => (await core.state(status))?.attributes.reason, soon).toContain("It is jammed.");
+});
+
+test("a node's update shows, also one of a few commits, and its button sends the command", async () => {
+  await stateOf(await entity("Cellar", "update")).toBe("off");
+  // Only a node under systemd has the button, so this plays one.
+  const box = await Discovery.connect(broker.url);
+  const [config, topics] = ["homeassistant/device/box/config", updateTopics("box")];
+  const status = { installed: "1.0.0+3.gabc1234", latest: "1.0.0+5.gdef5678" };
+  const components = { update: { ...updateComponent("box", status), unique_id: "box-update" } };
+  const discovery = { device: { identifiers: ["box"], name: "Box" }, origin: { name: "Farplug" }, components };
+  await box.publish(topics.state, JSON.stringify(updateState(status)), true);
+  await box.publish(config, JSON.stringify(discovery));
+  const entity_id = await entity("Box", "update");
+  await stateOf(entity_id).toBe("on");
+  await core.call("update.install", { entity_id });
+  await expect.poll(() => box.latest.get(topics.install)).toBe("install");
+  await box.publish(topics.state, JSON.stringify(updateState({ ...status, percent: 30 })));
+  const attributes = async () => (await core.state(entity_id))?.attributes;
+  await expect.poll(attributes, soon).toMatchObject({ in_progress: true, update_percentage: 30 });
+  await box.publish(config, "");
+  await expect.poll(() => device("Box"), soon).toBeUndefined();
+  await box.close();
 });
 
 test("a renamed node shows at once in the target select", async () => {

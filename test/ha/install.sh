@@ -2,7 +2,8 @@
 # Installs Home Assistant Core into a Debian root of its own, once, and prints where that is.
 # Core needs Python 3.14, which Debian first has in forky. Two of its requirements come only as C++ source.
 #
-# To move to a newer Core: list it and the `requirements` in the manifests of its default integrations, mqtt and hassio,
+# To move to a newer Core: list it and the `requirements` in the manifests of its default integrations, mqtt, hassio,
+# esphome, dsmr and modbus,
 # and run `uv pip compile` on that with Core's package_constraints.txt.
 set -euo pipefail
 requirements=$(dirname "$(realpath "$0")")/requirements.txt

@@ -87,7 +87,8 @@ describe.each(RELEASES)("release %s", (commit) => {
 
     await Promise.all([hall.start(FARPLUG), home.start(FARPLUG)]);
     await expectEcho(home);
-    expect(settled(await seen())).toEqual(before);
+    // Today's ports have more settings.
+    expect(settled(await seen())).toMatchObject(before);
     expect(before.devices[1]).toMatchObject({ name: "Zähler", values: { baud_rate: 2400, framing: "8N2" } });
     // A node's card has its version.
     for (const { peers } of stored) for (const { card } of peers.known) delete card.version;

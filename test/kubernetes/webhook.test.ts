@@ -85,7 +85,7 @@ test("a pod that names no known device waits for it, and kubectl says so", async
 });
 
 test("the examples in the docs work", async () => {
-  const page = readFileSync("docs/kubeserial.md", "utf8");
+  const page = readFileSync("docs/reference/kubeserial.md", "utf8");
   const [values = "", annotated = "", managed = "", ...moreValues] = [...page.matchAll(/```yaml\n(.*?)```/gs)].map(
     ([, text]) => text,
   );

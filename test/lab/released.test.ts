@@ -88,7 +88,8 @@ test("today's program takes over from a released node that was killed with all o
   await home.until(() => owners[0].stick.available);
   await expectAllToWork();
   const after = await sections();
-  expect(Object.keys(after).sort()).toEqual([...Object.keys(before), "serial_generic", "serial_presets"].sort());
+  const added = ["identity", "roster", "serial_generic", "serial_presets", "share_consent"];
+  expect(Object.keys(after).sort()).toEqual([...Object.keys(before), ...added].sort());
   for (const name of ["node", "mesh", "devices", "wishes", "holds", "usb_ports", "announced"]) {
     expect(after[name], name).toMatchObject(before[name]);
   }

@@ -2,6 +2,7 @@ import { Bonjour } from "bonjour-service";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { Discovery } from "../support/discovery.ts";
 import { herdsmanDiscovery } from "../support/herdsman.ts";
+import { pythonSession } from "../support/python-peers.ts";
 import { HOST_ADDRESS, quote, useLab, waitFor } from "./harness/index.ts";
 import { plugStick } from "./serial/stick.ts";
 
@@ -127,6 +128,41 @@ test("a shared radio is announced over mDNS, as ZHA and Zigbee2MQTT look for it,
   await poll(() => browser.services).toMatchObject([{ port, txt, addresses: [a.address] }]);
   await stick.set("serial_share", false);
   await poll(() => browser.services).toEqual([]);
+});
+
+test("through ESPHome, serialx finds a stick by its USB identity through a replug, and sets a real UART", async () => {
+  await Promise.all(["STICK1", "UART"].map((name) => switchOn(name, "serial_esphome")));
+  const { host, port, key } = JSON.parse((await a.node.cli(["esphome", "--json"])).stdout);
+  const python = await pythonSession();
+  const opening = (query, settings) => {
+    const url = `esphome://${host}:${port}/?${new URLSearchParams({ ...query, key })}`;
+    return `reader, writer = await serialx.open_serial_connection(url="${url}", ${settings})`;
+  };
+  const port_udev_id = await a.sh("ls /dev/serial/by-id");
+  const echo = `${opening({ port_udev_id, port_usb_vid: "0x0403" }, "baudrate=250000")}
+writer.write(b"hello")
+value = (await reader.readexactly(5)).decode()`;
+  expect(await python(echo)).toBe("hello");
+  await a.unplug(ft232);
+  expect(await python("await reader.read(1)")).toMatch(/Device removed/);
+  await a.plug(ft232);
+  await poll(() => python(echo)).toBe("hello");
+
+  expect(await python(opening({ port_name: "UART" }, 'baudrate=9600, byte_size=7, parity="E"'))).toBeNull();
+  expect(await python("await writer.transport.set_modem_pins(dtr=False, rts=True)")).toBeNull();
+  expect(await realPort("/dev/ttyS1")).toMatchObject({ baud: 9600, framing: "7E1", dtr: false, rts: true });
+});
+
+test("a stick that stays silent is reset, if that is asked for", async () => {
+  const stick = await switchOn("STICK1", "serial_share");
+  const resets = () => a.sh("dmesg | grep -c 'reset .* USB device' || true");
+  const before = await resets();
+  await stick.set("silence_action", "reset");
+  await stick.set("silence_timeout", 2);
+  await poll(resets).not.toBe(before);
+  await stick.set("silence_timeout", 0);
+  await stick.becomes("status", "shared", WAIT_MS);
+  expect(await (await open(b, stick.attributes().rfc2217_url))(ECHO)).toBe(true);
 });
 
 test("an attached UART takes a program's break, and returns DCD, DSR and RI", async () => {

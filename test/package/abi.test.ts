@@ -19,6 +19,7 @@ const HEADERS = [
   "linux/tcp.h",
   "linux/uinput.h",
   "linux/uhid.h",
+  "linux/usbdevice_fs.h",
 ];
 
 const LIST_CLAIMS = `

@@ -31,7 +31,7 @@ test.for(Object.entries(CPUS))(
 
 test("the man page has every command of --help, with its flags", async () => {
   const page = runIn(unpacked, "man", "--local-file", "usr/share/man/man1/farplug.1.gz");
-  const commands = (await farplug(["--help"])).stdout.match(/(?<=^ {2})(?!help)\w+/gm) ?? [];
+  const commands = (await farplug(["--help"])).stdout.match(/(?<=^ {2})(?!help)\w[\w-]*/gm) ?? [];
   expect(commands).toContain("doctor");
   for (const name of commands) expect(page).toMatch(new RegExp(`^ +farplug ${name} `, "m"));
   expect(page).toMatch(/farplug service install.*--print\s+print the unit/s);

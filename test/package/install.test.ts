@@ -55,7 +55,8 @@ describe("installed outside the checkout, it does the main job and knows its ver
     expect(runIn("/", farplug, "--version")).toBe("7.8.9");
     expect(await doMainJob([farplug, "run"], { cwd: "/" })).toBe("7.8.9");
     const notices = readFileSync(join(dirname(farplug), "../lib/node_modules/farplug/dist/THIRD-PARTY.txt"), "utf8");
-    for (const name of ["mqtt", "ajv", "yaml", "preact"]) expect(notices).toMatch(new RegExp(`^${name} \\d`, "m"));
+    for (const name of ["mqtt", "commander", "yaml", "preact"])
+      expect(notices).toMatch(new RegExp(`^${name} \\d`, "m"));
   });
 
   test("from a git URL, globally", async () => {

@@ -1,6 +1,11 @@
+import type { Locator, Page } from "playwright-core";
 import { expect, onTestFinished, test } from "vitest";
 import type { Check } from "../../src/integrations/doctor/check.ts";
+import { api } from "../../src/integrations/panel/server/api.ts";
+import { join, json, offline, run } from "../interop/upkeep/house.ts";
+import { stickNode } from "../interop/upkeep/sticks.ts";
 import { startBroker } from "../support/broker.ts";
+import { freePort } from "../support/node.ts";
 import { rowOf, sheetOf, useBrowser } from "./browser.ts";
 import { echoingPort, echoOf, realNode } from "./real.ts";
 import { PREFIX, startProxy } from "./supervisor-proxy.ts";
@@ -12,10 +17,24 @@ async function addon() {
   onTestFinished(() => broker.stop());
   const proxy = await startProxy({ host: "127.0.0.1", port: Number(new URL(broker.url).port) });
   const meter = await echoingPort("Meter");
-  await realNode({ node_name: "homeassistant", serial_ports: [meter] }, { env: proxy.env });
+  const node = await realNode({ node_name: "homeassistant", serial_ports: [meter] }, { env: proxy.env });
   await expect.poll(() => fetch(`${proxy.url}healthz`).then(({ status }) => status, String)).toBe(200);
-  return { proxy, meter };
+  return { proxy, meter, node };
 }
+
+const button = (place: Page | Locator, name: string) => place.getByRole("button", { name });
+
+/** Any other route, also one that is added later, must be refused to a guest. */
+const FOR_EVERYONE = [
+  "GET /session",
+  "GET /events",
+  "GET /nodes",
+  "GET /devices",
+  "GET /updates",
+  "GET /nodes/:node/doctor",
+  "GET /nodes/:node/devices/:device",
+  "POST /nodes/:node/devices/:device",
+];
 
 test("under an ingress prefix and in a frame, the page works with no token, and a guest gets no secrets", async () => {
   const { proxy, meter } = await addon();
@@ -61,6 +80,11 @@ test("ingress serves only the Supervisor, and treats nobody as an administrator 
       outcome(`${device}/monitor`),
       outcome("api/nodes/homeassistant/diagnostics"),
       outcome(device, "POST", { action: "detach", force: true }),
+      outcome("api/nodes/homeassistant/logs"),
+      outcome("api/nodes/homeassistant/reload", "PUT"),
+      outcome("api/nodes/homeassistant/name", "PUT", { name: "" }),
+      outcome("api/offers"),
+      outcome("api/backup"),
     ]).then((codes) => [...new Set(codes)]);
 
   const direct = `http://127.0.0.1:${proxy.ingressPort}/`;
@@ -72,6 +96,8 @@ test("ingress serves only the Supervisor, and treats nobody as an administrator 
 
   proxy.coreApi = false;
   expect(await guarded()).toEqual(["admin-unknown"]);
+  for (const path of ["api/nodes/homeassistant", device])
+    expect(await outcome(`${path}/replace`, "POST", { by: "Meter" })).toBe("admin-unknown");
   proxy.coreApi = true;
   const refusals = {
     owner: undefined,
@@ -86,6 +112,98 @@ test("ingress serves only the Supervisor, and treats nobody as an administrator 
   }
   proxy.user = "guest";
   expect(await outcome(device, "POST", { action: "share" })).toBeUndefined();
+});
+
+test("a guest is refused every route but those that show devices and flip their switches", async () => {
+  const { proxy } = await addon();
+  proxy.user = "guest";
+  const { routes } = api({ signal: AbortSignal.abort() } as never, {} as never);
+  const outcomes = new Map<string, string>();
+  for (const { method, path } of routes) {
+    const url = `${proxy.url}api${path.replace(":node", "homeassistant").replace(":device", "Meter")}`;
+    const body = method === "POST" ? JSON.stringify({ action: "share" }) : undefined;
+    const response = await fetch(url, { method, body, headers: { "content-type": "application/json" } });
+    if (response.ok) await response.body?.cancel();
+    outcomes.set(`${method} ${path}`, response.ok ? "done" : (await response.json()).problem.code);
+  }
+  const unguarded = [...outcomes].filter(([, outcome]) => outcome !== "admin-only");
+  expect(new Map(unguarded)).toEqual(new Map(FOR_EVERYONE.map((route) => [route, "done"])));
+  expect([...outcomes.keys()]).toEqual(expect.arrayContaining(["GET /backup", "POST /restore", "GET /broker/login"]));
+});
+
+test("a guest does on the page what the entities allow, and is told why the rest is refused", async () => {
+  const { proxy, meter, node } = await addon();
+  const hall = await stickNode("hall", { esphome_port: await freePort() });
+  await join(hall, node);
+  await hall.plug(1, "RADIO1");
+  proxy.user = "guest";
+  const page = await open(proxy.url);
+  const refusalIn = (place: Page | Locator) =>
+    place.getByText("Only Home Assistant's administrators may do that.").first().waitFor();
+
+  await rowOf(page, "Meter").getByRole("switch", { name: "Share" }).click();
+  await rowOf(page, "Meter").getByText("Shared").waitFor();
+  expect(await echoOf(meter.raw_port, "as a guest")).toBe("as a guest");
+  await rowOf(page, "Meter").getByRole("switch", { name: "Attach" }).click();
+  await rowOf(page, "Meter").getByText("Attached to hall").waitFor();
+  await rowOf(page, "Meter").getByRole("switch", { name: "Attach" }).click();
+  await rowOf(page, "Meter").getByText("Shared").waitFor();
+
+  const sheet = await sheetOf(page, "Radio");
+  await sheet.getByRole("switch", { name: "Offer through ESPHome" }).click();
+  await button(sheet, "Show the encryption key").click();
+  await refusalIn(sheet);
+  expect(await page.content()).not.toContain(await run(hall, "esphome", "--key"));
+
+  await button(sheet, "Settings").click();
+  await sheet.getByLabel("Baud rate").fill("9600");
+  await page.keyboard.press("Enter");
+  const values = async () => (await json(hall, "devices")).find(({ name }) => name === "Radio").values;
+  await expect.poll(values).toMatchObject({ baud_rate: 9600 });
+  await sheet.getByRole("switch", { name: "Direct mode" }).click();
+  await refusalIn(sheet.getByRole("alert"));
+  expect(await values()).toMatchObject({ usb_direct: false });
+  await button(sheet, "Close").click();
+
+  await page.getByRole("link", { name: "Doctor" }).click();
+  await button(page, "Download diagnostics").click();
+  await refusalIn(page.locator(".doctor"));
+  await page.getByRole("link", { name: "Logs" }).click();
+  await refusalIn(page.locator(".logs"));
+});
+
+test("what looks after nodes and replaces devices is shown to an administrator, and not to a guest", async () => {
+  const { proxy, node } = await addon();
+  const [hall, attic] = [await stickNode("hall"), await realNode({ node_name: "attic" })];
+  await join(hall, node);
+  const atticId = await join(attic, node);
+  await attic.stop();
+  await offline(node, atticId);
+  await hall.plug(1, "FIRST1");
+  await run(hall, "rename", "Radio", "Zigbee");
+  await run(hall, "share", "Zigbee");
+  await hall.unplug(1);
+  await hall.plug(2, "SECOND2");
+  await run(node, "remotes", "add", `tcp://127.0.0.1:${await freePort()}`, "--name", "Coordinator");
+
+  for (const [user, count] of Object.entries({ admin: 1, guest: 0 })) {
+    proxy.user = user;
+    const page = await open(proxy.url);
+    const expectShown = (part: Locator) => expect.poll(() => part.count(), { message: `${part}` }).toBe(count);
+    // Until the page knows the role it shows nothing of these, to anybody.
+    await Promise.all([page.waitForResponse("**/api/session"), page.reload()]);
+    await rowOf(page, "Zigbee").getByText("Unplugged").first().waitFor();
+    for (const name of ["Manage homeassistant", "Manage hall", "Forget attic", "Keep its entities and path"])
+      await expectShown(button(page, name));
+    const sheet = await sheetOf(page, "Zigbee");
+    await button(sheet, "Forget").waitFor();
+    await expectShown(sheet.getByLabel("The new device"));
+    await button(sheet, "Close").click();
+    await page.getByRole("link", { name: "Devices" }).click();
+    await page.getByRole("searchbox").waitFor();
+    await expectShown(button(page, "Remove Coordinator"));
+    await page.close();
+  }
 });
 
 test("the add-on's doctor asks Home Assistant whether its MQTT integration runs", async () => {

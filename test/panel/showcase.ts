@@ -14,14 +14,17 @@ import { aborted, pause } from "../../src/util/wait.ts";
 import { freePort, loopbackOptions, scratchFolder } from "../support/node.ts";
 
 export const TOKEN = "showcase-token";
+export const MESH_KEY = "5e".repeat(32);
 /** test/panel/picture.sh moves the nodes to addresses of its own network namespace. */
-const NETWORK = process.env.PANEL_NETWORK ?? "127.0.0";
+export const NETWORK = process.env.PANEL_NETWORK ?? "127.0.0";
 
 export type Prop = {
   name: string;
   kind: "serial" | "disk" | "usb" | "keyboard" | "joystick";
   /** Where it appears on a target. */
   path?: string;
+  /** The driver of a serial stick's USB chip. */
+  driver?: string;
   bytesPerSecond?: number;
   unplugged?: boolean;
   refusal?: Problem;
@@ -43,9 +46,10 @@ function deviceOf(prop: Prop, at: number): Device {
   const usb = { busId: `1-${at + 1}`, sysPath: "", port: "", deviceNumber: 2, speed: 12, deviceClass: 0 };
   return {
     ...{ id: `prop-${at}`, name, present: !prop.unplugged, vendorId: "1209", productId: "0001" },
-    serial: kind === "serial" ? [facet(`/dev/ttyUSB${at}`)] : [],
+    serial: kind === "serial" ? [{ ...facet(`/dev/ttyUSB${at}`), driver: prop.driver }] : [],
     input: transportOf(prop) === "input" ? [{ ...facet(`/dev/input/event${at}`), ...keys }] : [],
-    usb: transportOf(prop) === "usb" ? { ...usb, interfaceClasses: kind === "disk" ? [8] : [] } : undefined,
+    usb:
+      transportOf(prop) === "usb" || prop.driver ? { ...usb, interfaceClasses: kind === "disk" ? [8] : [] } : undefined,
   };
 }
 
@@ -106,25 +110,30 @@ function propTransport(name: TransportName, props: Prop[], host: string): Transp
   };
 }
 
+/** One node in this process, which stops with the test. */
+export async function propNode(given: object, props: Prop[]) {
+  const options = checkOptions({ ...(await loopbackOptions()), ...given });
+  const transports = () =>
+    (["usb", "serial", "input"] as const).map((name) => propTransport(name, props, options.listen_address));
+  const agent = await startAgent(
+    { load: () => options, transports, integrations: usualIntegrations, root: scratchFolder() },
+    Log.to(() => {}),
+  );
+  onTestFinished(agent.stop);
+  return agent;
+}
+
 /** Starts the nodes, all on one broker. The first has the panel. They stop with the test. */
-export async function showcase(broker: string, house: Record<string, Prop[]>) {
+export async function showcase(broker: string, house: Record<string, Prop[]>, firstAddress = 10) {
   const panel_port = await freePort();
   const agents = [];
   for (const [at, [node_name, props]] of Object.entries(house).entries()) {
-    const listen_address = `${NETWORK}.${10 + at * 7}`;
-    const options = checkOptions({
-      ...(await loopbackOptions()),
-      ...{ node_name, listen_address, mqtt_url: broker, mesh_key: "5e".repeat(32) },
+    const listen_address = `${NETWORK}.${firstAddress + at * 7}`;
+    const options = {
+      ...{ node_name, listen_address, mqtt_url: broker, mesh_key: MESH_KEY },
       ...(at === 0 && { panel_port, panel_token: TOKEN }),
-    });
-    const transports = () =>
-      (["usb", "serial", "input"] as const).map((name) => propTransport(name, props, listen_address));
-    const agent = await startAgent(
-      { load: () => options, transports, integrations: usualIntegrations, root: scratchFolder() },
-      Log.to(() => {}),
-    );
-    onTestFinished(agent.stop);
-    agents.push(agent);
+    };
+    agents.push(await propNode(options, props));
   }
   return { agents, url: `http://127.0.0.1:${panel_port}/#token=${TOKEN}` };
 }

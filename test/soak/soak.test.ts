@@ -1,36 +1,16 @@
-// npm run soak: SOAK_MINUTES (default 30) of traffic, hotplug and reconnecting clients. docs/limits.md has the method.
-import { readdirSync, readFileSync } from "node:fs";
+// npm run soak: SOAK_MINUTES (default 30) of traffic, hotplug and reconnecting clients. docs/developers/testing.md has the method.
 import { setTimeout as sleep } from "node:timers/promises";
 import { connectAsync } from "mqtt";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { startMosquitto } from "../support/broker.ts";
 import { Discovery } from "../support/discovery.ts";
-import { freePort, scratchFolder, startNode, type TestNode } from "../support/node.ts";
+import { freePort, scratchFolder, startNode } from "../support/node.ts";
 import { PATIENCE, plug, program, tally, tcpClient } from "./traffic.ts";
+import { expectLevel, figuresOf, PROBED, print, type Usage, usageOf } from "./usage.ts";
 
 const MINUTES = Number(process.env.SOAK_MINUTES ?? 30);
 const ROUND_MS = 2500;
 const ROUNDS_PER_SAMPLE = 20;
-/** How much higher the last third of the run may lie than the middle third. The first is for warming up. */
-const SLACK = { dataMiB: 0.5, residentMiB: 8, descriptors: 0 };
-const PROBED = { env: { NODE_OPTIONS: `--expose-gc --import ${new URL("probe.mjs", import.meta.url)}` } };
-
-async function usageOf(node: TestNode) {
-  const from = node.log().length;
-  process.kill(node.pid(), "SIGUSR2");
-  const [, data, code] = await vi.waitUntil(() => /and code: (\d+) (\d+)\n/.exec(node.log().slice(from)), PATIENCE);
-  const resident = /VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${node.pid()}/status`, "utf8"))?.[1];
-  const descriptors = readdirSync(`/proc/${node.pid()}/fd`).length;
-  return {
-    dataMiB: Number(data) / 2 ** 20,
-    codeMiB: Number(code) / 2 ** 20,
-    residentMiB: Number(resident) / 1024,
-    descriptors,
-  };
-}
-
-const median = (values: number[]) => values.toSorted((a, b) => a - b)[values.length >> 1];
-const print = (line: string) => process.stdout.write(`${line}\n`);
 
 test("memory and descriptors stay flat", { timeout: (MINUTES + 10) * 60_000 }, async () => {
   const broker = await startMosquitto();
@@ -125,7 +105,7 @@ test("memory and descriptors stay flat", { timeout: (MINUTES + 10) * 60_000 }, a
     await attachAndDetach("visitor");
   }
 
-  const samples = { near: [], far: [] } as Record<string, Awaited<ReturnType<typeof usageOf>>[]>;
+  const samples = { near: [], far: [] } as Record<string, Usage[]>;
   const began = performance.now();
   let rounds = 0;
   async function churn() {
@@ -145,8 +125,7 @@ test("memory and descriptors stay flat", { timeout: (MINUTES + 10) * 60_000 }, a
       await sleep(ROUND_MS);
       const now = { near: await usageOf(near), far: await usageOf(far) };
       for (const [name, usage] of Object.entries(now)) samples[name].push(usage);
-      const figures = JSON.stringify(now, (_key, value) => (typeof value === "number" ? +value.toFixed(2) : value));
-      print(`${((performance.now() - began) / 60_000).toFixed(1)} min: ${figures}`);
+      print(`${((performance.now() - began) / 60_000).toFixed(1)} min: ${figuresOf(now)}`);
       ha.heard.length = 0;
     }
     running = false;
@@ -160,14 +139,6 @@ test("memory and descriptors stay flat", { timeout: (MINUTES + 10) * 60_000 }, a
   await Promise.all([steady(), churn()]);
 
   print(`${rounds} rounds, ${tally.bytes} bytes echoed and compared`);
-  for (const [name, all] of Object.entries(samples)) {
-    const third = Math.floor(all.length / 3);
-    for (const [figure, slack] of Object.entries(SLACK)) {
-      const values = all.map((usage) => usage[figure as keyof typeof SLACK]);
-      const [middle, last] = [median(values.slice(-2 * third, -third)), median(values.slice(-third))];
-      print(`${name} ${figure}: ${middle?.toFixed(2)} in the middle third, ${last.toFixed(2)} in the last`);
-      expect.soft(last - middle, `growth of ${name}'s ${figure}`).toBeLessThanOrEqual(slack);
-    }
-  }
+  for (const [name, all] of Object.entries(samples)) expectLevel(name, all);
   for (const node of [near, far]) expect(node.log()).not.toMatch(/ ERROR |Unexpected/);
 });

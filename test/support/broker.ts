@@ -55,9 +55,10 @@ export async function startBroker({ username, password, port }: BrokerSettings =
 }
 
 /** A real Mosquitto on loopback. `lines` are added to its settings. The caller stops it. */
-export async function startMosquitto(settings: BrokerSettings & { lines?: string[] } = {}): Promise<TestBroker> {
+export async function startMosquitto(settings: BrokerSettings & { lines?: string[] } = {}) {
   const { username, password = "", lines = [], port = await freePort() } = settings;
-  return manage(port, async () => {
+  let hangUp = () => {};
+  const broker = await manage(port, async () => {
     const folder = mkdtempSync(join(tmpdir(), "farplug-mosquitto-"));
     const [file, logins] = [join(folder, "mosquitto.conf"), join(folder, "logins")];
     if (username) execFileSync("mosquitto_passwd", ["-c", "-b", logins, username, password]);
@@ -70,6 +71,7 @@ export async function startMosquitto(settings: BrokerSettings & { lines?: string
     const child = spawn("mosquitto", ["-c", file], { env, stdio: ["ignore", "ignore", "pipe"] });
     const exited = new Promise((resolve) => child.on("close", resolve));
     const kill = () => child.kill("SIGKILL");
+    hangUp = () => void child.kill("SIGHUP");
     process.on("exit", kill);
     await new Promise<void>((resolve, reject) => {
       let log = "";
@@ -86,4 +88,5 @@ export async function startMosquitto(settings: BrokerSettings & { lines?: string
       rmSync(folder, { recursive: true, force: true });
     };
   });
+  return { ...broker, reload: () => hangUp() };
 }

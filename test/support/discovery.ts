@@ -1,4 +1,5 @@
 import { connect, connectAsync, type IClientOptions, type MqttClient } from "mqtt";
+import { ABBREVIATIONS } from "../../src/integrations/home-assistant/abbreviations.ts";
 
 export type Component = { platform: string; [key: string]: unknown };
 export type Announcement = {
@@ -11,6 +12,21 @@ export type Heard = { topic: string; payload: string; retained: boolean };
 export type Which = string | RegExp | ((device: Discovered) => boolean);
 
 const WAIT_MS = 30_000;
+
+const LONG_FORMS = new Map(Object.entries(ABBREVIATIONS).map(([long, short]) => [short, long]));
+
+/** A discovery message as Home Assistant reads it: with long keys, and the shared state topic in each entity that has one. */
+export function readAnnouncement(payload: string): Announcement {
+  const lengthened = (settings) =>
+    Object.fromEntries(Object.entries(settings).map(([key, value]) => [LONG_FORMS.get(key) ?? key, value]));
+  const { device, origin, components, state_topic, ...rest } = lengthened(JSON.parse(payload));
+  const whole = Object.entries(components).map(([key, short]) => {
+    const component = lengthened(short);
+    const hasState = component.unique_id && component.platform !== "button";
+    return [key, hasState ? { state_topic, ...component } : component];
+  });
+  return { ...rest, device: lengthened(device), origin: lengthened(origin), components: Object.fromEntries(whole) };
+}
 
 /** One Home Assistant device. It always reflects the latest messages, also across restarts of node and broker. */
 export class Discovered {
@@ -179,8 +195,8 @@ export class Discovery {
     if (payload) this.latest.set(topic, payload);
     else this.latest.delete(topic);
     if (payload && /^homeassistant\/device\/.+\/config$/.test(topic)) {
-      const device = this.#known.get(topic) ?? new Discovered(this, topic, JSON.parse(payload));
-      device.announcement = JSON.parse(payload);
+      const device = this.#known.get(topic) ?? new Discovered(this, topic, readAnnouncement(payload));
+      device.announcement = readAnnouncement(payload);
       this.#known.set(topic, device);
     }
     for (const look of [...this.#waiters]) look();

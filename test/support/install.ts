@@ -17,7 +17,7 @@ export function copyRepository(folder: string): string {
   return folder;
 }
 
-/** Runs `npm pack` in `source`, installs the result as docs/install.md says, and returns the command's path. */
+/** Runs `npm pack` in `source`, installs the result as docs/reference/install.md says, and returns the command's path. */
 export function installPacked(source: string, prefix: string): string {
   const archive = String(runIn(source, "npm", "pack", "--silent", "--pack-destination", prefix).split("\n").at(-1));
   runIn(prefix, "npm", "install", "--global", "--prefer-offline", "--prefix", prefix, `./${archive}`);

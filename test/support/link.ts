@@ -21,7 +21,13 @@ type Setup = { id?: string; store?: Store; options?: Partial<Options> };
 /** A NodeContext with a real link on loopback and its state in memory. It stops when the test ends. */
 export async function startLinkNode(name: string, setup: Setup = {}) {
   const { id = randomBytes(6).toString("hex"), store = new Store() } = setup;
-  const defaults = { node_name: name, listen_address: "127.0.0.1", mesh_key: TEST_KEY, grace_period: 60 };
+  const defaults = {
+    node_name: name,
+    data_dir: "/nowhere",
+    listen_address: "127.0.0.1",
+    mesh_key: TEST_KEY,
+    grace_period: 60,
+  };
   let options = { ...defaults, link_port: await freePort(), ...setup.options } as Options;
   const lines: string[] = [];
   const log = Log.to((line) => lines.push(line), "debug");
@@ -71,6 +77,32 @@ export function linkUp(a: LinkedNode, b: LinkedNode) {
 export async function linkedNodes<const Names extends string[]>(...names: Names) {
   const nodes = await Promise.all(names.map((name) => startLinkNode(name)));
   for (const a of nodes) for (const b of nodes) a.link.peers.heard(b.link.peers.self(), true);
+  for (const a of nodes) for (const b of nodes) await linkUp(a, b);
+  return nodes as { [Index in keyof Names]: LinkedNode };
+}
+
+/** The same node after a restart, or with `change` a copy of it. */
+export function again(node: LinkedNode, change: Partial<Options> = {}, store = node.store) {
+  return startLinkNode("", { id: node.id, store, options: { ...node.options(), ...change } });
+}
+
+/** A node with a mesh key of its own, which no option fixes. */
+export function freshNode(name: string, setup: Setup = {}) {
+  return startLinkNode(name, { ...setup, options: { mesh_key: undefined, ...setup.options } });
+}
+
+export async function invite(host: LinkedNode, guest: LinkedNode, role = "admin") {
+  const { token } = await host.methods.call("invite", { role });
+  await guest.methods.call("join", { token });
+  await linkUp(host, guest);
+  return guest;
+}
+
+/** Nodes that the first has invited, with every link up. A name that ends in "!" joins as devices only. */
+export async function joinedNodes<const Names extends string[]>(...names: Names) {
+  const nodes = await Promise.all(names.map((name) => freshNode(name.replace("!", ""))));
+  for (const [at, node] of nodes.entries())
+    if (at > 0) await invite(nodes[0], node, names[at].endsWith("!") ? "devices" : "admin");
   for (const a of nodes) for (const b of nodes) await linkUp(a, b);
   return nodes as { [Index in keyof Names]: LinkedNode };
 }

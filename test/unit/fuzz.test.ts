@@ -1,18 +1,24 @@
+import fc from "fast-check";
 import { expect, test } from "vitest";
-import { fuzz } from "../fuzz/engine.ts";
+import { accepts } from "../fuzz/target.ts";
 import { TARGETS } from "../fuzz/targets.ts";
 
-test.each(Object.keys(TARGETS))("mangled %s input is read or refused, and never crashes the parser", async (name) => {
-  const { accepted, faults } = await fuzz(TARGETS[name], 1, (runs) => runs < 400);
-  expect(faults).toEqual([]);
-  expect(accepted).toBeGreaterThan(TARGETS[name].samples.length);
+const edits = fc.array(fc.tuple(fc.nat(), fc.nat(4), fc.uint8Array({ maxLength: 4 })), { minLength: 1, maxLength: 3 });
+
+test.each(Object.entries(TARGETS))("%s input is read, and when mangled is read or refused", async (_, target) => {
+  const samples = target.samples.map((sample) => Buffer.from(sample));
+  const verdicts = [];
+  for (const sample of samples) verdicts.push(await accepts(target, sample));
+  expect(verdicts).toContain(true);
+  const property = fc.asyncProperty(fc.constantFrom(...samples), edits, async (sample, changes) => {
+    const bytes = [...sample];
+    for (const [at, dropped, added] of changes) bytes.splice(at % (bytes.length + 1), dropped, ...added);
+    await accepts(target, Buffer.from(bytes));
+  });
+  await fc.assert(property, { seed: 1, numRuns: 400 });
 });
 
-test("the fuzzer finds a parser that trusts a length", async () => {
-  const { faults } = await fuzz(
-    { samples: [Buffer.of(1, 7)], read: (bytes) => bytes.readUInt8(bytes[0]) },
-    1,
-    (runs) => runs < 100,
-  );
-  expect(faults).not.toEqual([]);
+test("a parser that trusts a length is a fault", () => {
+  const trusting = { samples: [], read: (bytes) => bytes.readUInt8(bytes[0]) };
+  expect(() => accepts(trusting, Buffer.of(9, 7))).toThrow(RangeError);
 });

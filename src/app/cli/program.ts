@@ -1,6 +1,4 @@
 import { Command } from "commander";
-import { Problem } from "../../util/problem.ts";
-import { printable } from "../../util/text.ts";
 import { VERSION } from "../../util/version.ts";
 import { brokerCommand } from "./commands/broker.ts";
 import { deviceCommands } from "./commands/devices.ts";
@@ -12,15 +10,21 @@ import { meshCommands } from "./commands/mesh.ts";
 import { checkCommand, healthCommand, reloadCommand, runCommand } from "./commands/node.ts";
 import { panelCommand } from "./commands/panel.ts";
 import { rudyCommand } from "./commands/rudy.ts";
-import { ser2netCommand } from "./commands/ser2net.ts";
+import { isCalledSer2net, ser2netCommand } from "./commands/ser2net.ts";
+import { serialCommands } from "./commands/serial.ts";
 import { serviceCommand } from "./commands/service.ts";
+import { updateCommands } from "./commands/updates.ts";
+import { upkeepCommands } from "./commands/upkeep.ts";
 
 const COMMANDS = [
   runCommand,
   checkCommand,
   deviceCommands,
   reloadCommand,
+  updateCommands,
   meshCommands,
+  upkeepCommands,
+  serialCommands,
   brokerCommand,
   panelCommand,
   doctorCommand,
@@ -44,14 +48,5 @@ export function buildProgram(): Command {
 }
 
 export async function runProgram(argv: string[]): Promise<void> {
-  try {
-    await buildProgram().parseAsync(argv);
-  } catch (error) {
-    const problem = Problem.from(error);
-    // Only a list of mistakes has lines of its own; elsewhere a line break came from a device or a user.
-    const lines = problem.code === "bad-option" ? problem.text.split("\n") : [problem.text];
-    for (const line of lines) console.error(`farplug: ${printable(line)} [${problem.code}]`);
-    if (problem.cause instanceof Error) console.error(problem.cause.stack);
-    process.exit(1);
-  }
+  await buildProgram().parseAsync(isCalledSer2net() ? argv.toSpliced(2, 0, "ser2net") : argv);
 }

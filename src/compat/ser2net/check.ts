@@ -1,5 +1,6 @@
 import { framingOf } from "../../platform/line-settings.ts";
 import { Problem } from "../../util/problem.ts";
+import { asksForLogin } from "./file/accepter.ts";
 import type { Connection, Plan } from "./file/plan.ts";
 import { readPlan } from "./file/read.ts";
 import { lineOf } from "./line.ts";
@@ -26,7 +27,7 @@ export function summarise(plan: Plan) {
 
 function describe(connection: Connection) {
   const { name, enabled, timeout, accepter, connector, banner } = connection;
-  const [{ port, host, family }] = accepter.addresses;
+  const { port = null, host, family } = accepter.addresses[0] ?? {};
   const line = lineOf(connector);
   return {
     name,
@@ -37,6 +38,8 @@ function describe(connection: Connection) {
     enabled,
     host: host ?? null,
     ip_version: family ?? null,
+    transport: accepter.transport.kind,
+    login: asksForLogin(accepter),
     tls: accepter.tls !== undefined,
     framing: framingOf(line),
     data_bits: line.dataBits,

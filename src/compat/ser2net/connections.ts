@@ -6,8 +6,11 @@ import { PROTOCOLS, type SerialProtocol } from "../../transports/serial/protocol
 import type { Serving, SuppliedEndpoint } from "../../transports/serial/share/endpoint.ts";
 import { Channel } from "../../util/channel.ts";
 import { sameJson } from "../../util/json.ts";
+import type { ListenerOf } from "./accept/listener.ts";
+import type { UdpListener } from "./accept/udp.ts";
+import { CallBacks } from "./connect/callers.ts";
+import { openFarLine } from "./connect/line.ts";
 import type { Connection, Plan, Rotator } from "./file/plan.ts";
-import type { ListenerOf } from "./gate.ts";
 import { lineOf } from "./line.ts";
 import { serviceOf } from "./mdns.ts";
 import { rulesOf } from "./rules.ts";
@@ -34,12 +37,14 @@ export class Connections {
   readonly monitors = new Map<string, (traffic: Traffic) => void>();
   readonly #uses = new Map<string, Use>();
   readonly #serving = new Map<string, Serving>();
+  readonly #callBacks: CallBacks;
   readonly #node: FarplugNode;
   #planned = new Map<string, Connection>();
   #rotators: Rotator[] = [];
 
   constructor(node: FarplugNode) {
     this.#node = node;
+    this.#callBacks = new CallBacks(node.log, (connection) => this.#rulesOf(connection));
   }
 
   list(): Snapshot[] {
@@ -62,6 +67,7 @@ export class Connections {
     }
     this.#planned = new Map(connections.map((connection) => [connection.name, connection]));
     this.#rotators = rotators;
+    this.#callBack();
     this.#node.devices.rescan();
   }
 
@@ -75,18 +81,27 @@ export class Connections {
   endpoints(listenerOf: ListenerOf): SuppliedEndpoint[] {
     return this.list().map(({ connection, draining }) => {
       const { name, enabled, accepter, connector, mdns } = connection;
-      const line = lineOf(connector);
+      const [line, { far }] = [lineOf(connector), connector];
+      const onUdp = (listener: UdpListener): void => this.#callBacks.useUdp(name, listener);
       return {
         ...this.#rulesOf(connection),
         path: connector.path,
+        open: far && ((events, signal) => openFarLine(connector, far, events, signal)),
         shared: enabled || draining || this.#rotators.some(({ connections }) => connections.includes(name)),
         dormant: !enabled,
-        settings: { baud_rate: line.baudRate, framing: framingOf(line), flow_control: line.flowControl },
-        listener: draining ? undefined : listenerOf(connection, PROTOCOLS[accepter.protocol]),
-        service: (device, port) => (mdns.enabled ? serviceOf(connection, device, port) : undefined),
+        settings: {
+          baud_rate: line.baudRate,
+          framing: framingOf(line),
+          flow_control: line.flowControl,
+          keep_open: enabled && connection.callBacks.length > 0,
+        },
+        listener: draining ? undefined : listenerOf({ ...connection, onUdp }, PROTOCOLS[accepter.protocol]),
+        service: (device, port) =>
+          mdns.enabled && accepter.transport.kind === "tcp" ? serviceOf(connection, device, port) : undefined,
         served: (serving, signal) => {
           this.#serving.set(name, serving);
-          signal.addEventListener("abort", () => this.#serving.delete(name), { once: true });
+          this.#callBack();
+          signal.addEventListener("abort", () => this.#serving.delete(name) && this.#callBack(), { once: true });
         },
       };
     });
@@ -108,6 +123,14 @@ export class Connections {
       hangUp(socket, "No free port found\r\n");
     };
     return { name: "rotator", serve };
+  }
+
+  #callBack(): void {
+    const served = [...this.#serving].flatMap(([name, { port }]) => {
+      const connection = this.#planned.get(name);
+      return connection?.enabled ? [{ connection, port }] : [];
+    });
+    this.#callBacks.follow(served);
   }
 
   #rulesOf(connection: Connection, accepter = connection.accepter): ClientRules {

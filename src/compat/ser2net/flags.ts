@@ -5,13 +5,31 @@ import { Problem } from "../../util/problem.ts";
 import { type Input, KEY_FOLDER } from "./file/read.ts";
 
 /** ser2net's flags, by their letters. */
-export type Flags = { c?: string; C?: string[]; Y?: string[]; p?: string; s?: string; u?: boolean };
+export type Flags = {
+  c?: string;
+  C?: string[];
+  Y?: string[];
+  p?: string;
+  s?: string;
+  u?: boolean;
+  a?: string;
+  A?: string;
+};
 
-export function inputOf({ c, C = [], Y = [], p, s, u }: Flags): Input {
+export function inputOf({ c, C = [], Y = [], p, s, u, a, A }: Flags): Input {
   // -C was a line of the legacy form before it became the folder of the file and the keys.
   const legacyLines = C.filter((value) => value.includes(":"));
   const keyFolder = C.findLast((value) => !value.includes(":"));
-  const input = { yamlLines: Y, legacyLines, keyFolder, admin: p, signature: s, noLocks: u };
+  const input = {
+    yamlLines: Y,
+    legacyLines,
+    keyFolder,
+    admin: p,
+    signature: s,
+    noLocks: u,
+    authFolder: a,
+    adminAuthFolder: A,
+  };
   if (c === "-") return { ...input, file: "standard input", text: readText(0) };
   if (c !== undefined) return { ...input, file: resolve(c) };
   return Y.length + legacyLines.length > 0 ? input : { ...input, file: resolve(usualFile(keyFolder)) };

@@ -15,7 +15,15 @@ export function serviceOf({ name, accepter, mdns }: Connection, device: Device, 
   const entries = [
     ...mdns.txt.map((text) => [text.replace(/=.*/s, ""), text.replace(/^[^=]*=?/, "")]),
     ["provider", "ser2net"],
-    ["gensiostack", [...telnet, ...(accepter.tls ? ["ssl"] : []), "tcp"].join(",")],
+    [
+      "gensiostack",
+      [
+        ...telnet,
+        ...accepter.handed.map(({ name }) => name),
+        ...(accepter.tls ? ["ssl"] : []),
+        accepter.transport.kind,
+      ].join(","),
+    ],
     ...(mdns.sysattrs ? Object.entries({ devicetype: usb ? "serialusb" : "serial", ...usb }) : []),
   ];
   // One entry of a TXT record holds 255 bytes.

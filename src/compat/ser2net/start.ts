@@ -4,11 +4,11 @@ import type { EndpointSource } from "../../transports/serial/share/endpoint.ts";
 import { Listeners } from "../../transports/serial/share/listeners.ts";
 import type { Log } from "../../util/log.ts";
 import { Problem } from "../../util/problem.ts";
+import { type ListenerOf, listenerOf } from "./accept/listener.ts";
 import { adminProtocol } from "./admin/session.ts";
 import { Connections } from "./connections.ts";
 import type { Plan } from "./file/plan.ts";
 import { type Input, readPlan } from "./file/read.ts";
-import { type ListenerOf, listenerOf } from "./gate.ts";
 
 const NOTHING: Plan = { format: "yaml-1", connections: [], refused: [], rotators: [], findings: [] };
 
@@ -21,13 +21,13 @@ export function ser2netEndpoints(node: FarplugNode, input?: Input): EndpointSour
   const listeners = new Listeners(node);
   /** Why the last reading of the file, or a part of it, was not taken. */
   let faults: Problem[] = [];
-  let readings = 0;
   let listening = new AbortController();
-  const specOf: ListenerOf = (entry, protocol) => listenerOf(node, readings, entry, protocol);
+  const specOf: ListenerOf = (entry, protocol) => listenerOf(node, entry, protocol);
   const admin = adminProtocol({ node, connections, faults: () => faults });
 
   function apply(plan: Plan): void {
-    readings++;
+    for (const { connector } of plan.connections)
+      if (connector.far?.kind === "gensio") connector.far.secrets.forEach((secret) => void node.log.hide(secret));
     connections.apply(plan);
     const specs = plan.rotators.map((rotator) => specOf(rotator, connections.rotation(rotator)));
     if (plan.admin) specs.push(specOf({ name: "the admin port", accepter: plan.admin }, admin(plan.admin)));

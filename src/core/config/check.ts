@@ -1,13 +1,15 @@
 import { isIP } from "node:net";
 import { homedir, hostname } from "node:os";
 import { join, resolve } from "node:path";
-import { Ajv, type ErrorObject, type ValidateFunction } from "ajv";
 import { isRoot } from "../../platform/host.ts";
 import { isObject } from "../../util/json.ts";
 import { parseRange } from "../../util/net/addresses.ts";
+import { readRemoteUrl } from "../../util/net/remote-url.ts";
+import { readUrl, unlessMistaken } from "../../util/net/url.ts";
 import { Problem } from "../../util/problem.ts";
 import { closest, withoutPasswords } from "../../util/text.ts";
-import { coerce, type OptionShape, propertyOf } from "./coerce.ts";
+import { type Fault, faultsOf, type Schema } from "../schema-check.ts";
+import { coerce, propertyOf } from "./coerce.ts";
 import { type Options, optionsSchema } from "./schema.ts";
 
 export const SYSTEM_DATA_DIR = "/var/lib/farplug";
@@ -29,23 +31,11 @@ const TYPES: Record<string, string> = {
 /** Says where the value at `path` was written, such as `farplug.yaml:3`. */
 export type Locate = (path: string[]) => string | undefined;
 
-let validate: ValidateFunction | undefined;
-
 /** Checks options from any source, and fills in the defaults. The Problem has one line per mistake. */
 export function checkOptions(raw: unknown, locate: Locate = () => undefined): Options {
-  validate ??= new Ajv({
-    allErrors: true,
-    useDefaults: true,
-    verbose: true,
-    // The schema is ours and a test checks it; checking it at each start would cost a Pi half a second.
-    meta: false,
-    validateSchema: false,
-    code: { optimize: false },
-    formats: Object.fromEntries(Object.entries(FORMATS).map(([name, { test }]) => [name, test])),
-  }).compile(optionsSchema);
-
   const options = coerce(optionsSchema, raw);
-  if (!validate(options)) throw mistakes(validate.errors ?? [], locate);
+  const faults = faultsOf(optionsSchema, options, Infinity, FORMATS);
+  if (faults.length > 0) throw mistakes(faults, locate);
   const { data_dir, node_name, ...rest } = options as Partial<Options>;
   return { ...rest, node_name: node_name ?? hostname(), data_dir: resolve(data_dir ?? defaultDataDir()) } as Options;
 }
@@ -55,16 +45,22 @@ export function defaultDataDir(): string {
   return join(process.env.XDG_STATE_HOME || join(homedir(), ".local/state"), "farplug");
 }
 
-/** Every value that the schema marks as secret. */
-export function secretsIn(value: unknown, shape: OptionShape | undefined = optionsSchema): string[] {
-  if (typeof value === "string") return shape.writeOnly ? [value] : [];
+/** Every value that the schema marks as secret, and the passwords and keys in URLs. */
+export function secretsIn(value: unknown, shape: Schema | undefined = optionsSchema): string[] {
+  if (typeof value === "string") return shape.writeOnly ? [value] : secretsInUrl(value);
   return Object.entries(value ?? {}).flatMap(([key, item]) =>
     secretsIn(item, shape.items ?? propertyOf(shape, key) ?? {}),
   );
 }
 
+function secretsInUrl(text: string): string[] {
+  if (!text.includes("://")) return [];
+  const password = /^mqtts?:/.test(text) && unlessMistaken(() => readUrl(text, { hasLogin: true }))?.password;
+  return [password || readRemoteUrl(text)?.key || []].flat();
+}
+
 /** The options as they may be shown to others. */
-export function withoutSecrets(value: unknown, shape: OptionShape = optionsSchema): unknown {
+export function withoutSecrets(value: unknown, shape: Schema = optionsSchema): unknown {
   if (typeof value === "string") return shape.writeOnly ? "***" : withoutPasswords(value);
   if (Array.isArray(value)) return value.map((item) => withoutSecrets(item, shape.items ?? {}));
   if (!isObject(value)) return value;
@@ -72,45 +68,44 @@ export function withoutSecrets(value: unknown, shape: OptionShape = optionsSchem
   return Object.fromEntries(keys.map((key) => [key, withoutSecrets(value[key], propertyOf(shape, key))]));
 }
 
-function mistakes(errors: ErrorObject[], locate: Locate): Problem {
+function mistakes(faults: Fault[], locate: Locate): Problem {
   const lines = new Map<string, string>();
-  for (const error of errors) {
-    const path = error.instancePath.split("/").slice(1);
-    if (error.keyword === "additionalProperties") path.push(error.params.additionalProperty);
+  for (const fault of faults) {
+    const path = fault.keyword === "additionalProperties" ? [...fault.path, String(fault.key)] : fault.path;
     const key = path.map((step, at) => (/^\d+$/.test(step) ? `[${step}]` : at ? `.${step}` : step)).join("");
     if (lines.has(key)) continue;
     if (lines.size === MAX_MISTAKES_SHOWN) break;
     const place = locate(path);
-    lines.set(key, `${place ? `${place}: ` : ""}${key.slice(0, 80) || "the options"} ${explain(error)}`);
+    lines.set(key, `${place ? `${place}: ` : ""}${key.slice(0, 80) || "the options"} ${explain(fault)}`);
   }
   return new Problem("bad-option", [...lines.values()].join("\n"), "");
 }
 
-function explain({ keyword, params, parentSchema, data, message }: ErrorObject): string {
-  const shape = parentSchema as OptionShape;
+function explain({ keyword, rule, schema: shape, value: data, key = "" }: Fault): string {
   // A URL may carry a password.
   const shown = !shape.writeOnly && typeof data !== "object" && !String(data).includes("@");
-  const not = shown ? `, not ${JSON.stringify(String(data).slice(0, 60))}.` : ".";
+  const not = shown ? `, not ${JSON.stringify(withoutPasswords(String(data)).slice(0, 60))}.` : ".";
   switch (keyword) {
     case "additionalProperties":
-      return `is not an option. ${suggestKey(params.additionalProperty, Object.keys(shape.properties ?? {}))}`;
+      return `is not an option. ${suggestKey(key, Object.keys(shape.properties ?? {}))}`;
+    case "dependencies":
     case "required":
-      return `lacks "${params.missingProperty}". Add it.`;
+      return `lacks "${key}". Add it.`;
     case "type":
-      return `must be ${TYPES[params.type]}${not}`;
+      return `must be ${TYPES[String(shape.type)]}${not}${shape.type === "string" ? " If it begins with a bracket, put it in quotes." : ""}`;
     case "enum": {
-      const likely = closest(String(data), params.allowedValues.map(String));
-      return `must be one of ${params.allowedValues.join(", ")}${not}${likely ? ` Did you mean "${likely}"?` : ""}`;
+      const likely = closest(String(data), shape.enum?.map(String) ?? []);
+      return `${rule}${not}${likely ? ` Did you mean "${likely}"?` : ""}`;
     }
     case "minimum":
     case "maximum":
-      return `must be ${keyword === "minimum" ? "at least" : "at most"} ${params.limit}${not}`;
+      return `must be ${keyword === "minimum" ? "at least" : "at most"} ${shape[keyword]}${not}`;
     case "format":
-      return `must be ${FORMATS[params.format]?.expected}${not}`;
+      return `must be ${FORMATS[String(shape.format)]?.expected}${not}`;
     case "pattern":
-      return `does not have the right form${shown ? `: ${JSON.stringify(data)}` : ""}. ${shape.description ?? ""}`.trim();
+      return `does not have the right form${shown ? `: ${JSON.stringify(withoutPasswords(String(data)))}` : ""}. ${shape.description ?? ""}`.trim();
     default:
-      return `${message?.replace("NOT", "not")}.`;
+      return `${rule.replace("NOT", "not")}.`;
   }
 }
 

@@ -1,20 +1,11 @@
 import { isObject } from "../../util/json.ts";
-
-/** The part of JSON Schema that the options use. */
-export type OptionShape = {
-  type?: string;
-  enum?: readonly unknown[];
-  items?: OptionShape;
-  properties?: Readonly<Record<string, OptionShape>>;
-  description?: string;
-  writeOnly?: boolean;
-};
+import type { Schema } from "../schema-check.ts";
 
 /**
- * Reads values as the types that the schema asks for. Files are parsed as text throughout, because YAML's own
- * guesses would turn the serial number 0001 into 1. What does not fit is left for ajv to refuse.
+ * Reads values as the types that the schema asks for, and fills in its defaults. Files are parsed as text throughout,
+ * because YAML's own guesses would turn the serial number 0001 into 1. What does not fit is left for the check to refuse.
  */
-export function coerce(shape: OptionShape | undefined, value: unknown): unknown {
+export function coerce(shape: Schema | undefined, value: unknown): unknown {
   if (shape?.type === "array") {
     return (Array.isArray(value) ? value : [value]).map((item) => coerce(shape.items, item));
   }
@@ -23,13 +14,17 @@ export function coerce(shape: OptionShape | undefined, value: unknown): unknown 
       const property = propertyOf(shape, key);
       return property && isBlank(item) ? [] : [[key, coerce(property, item)]];
     });
-    return Object.fromEntries(entries);
+    const coerced = Object.fromEntries(entries);
+    for (const [key, { default: usual }] of Object.entries(shape.properties ?? {})) {
+      if (usual !== undefined) coerced[key] ??= coerce(shape.properties?.[key], usual);
+    }
+    return coerced;
   }
   if (!shape || typeof value === "object") return value;
   return coerceScalar(shape, String(value));
 }
 
-export function propertyOf(shape: OptionShape | undefined, key: string): OptionShape | undefined {
+export function propertyOf(shape: Schema | undefined, key: string): Schema | undefined {
   return shape?.properties && Object.hasOwn(shape.properties, key) ? shape.properties[key] : undefined;
 }
 
@@ -38,7 +33,7 @@ function isBlank(value: unknown): boolean {
   return value === undefined || value === null || value === "";
 }
 
-function coerceScalar(shape: OptionShape, raw: string): unknown {
+function coerceScalar(shape: Schema, raw: string): unknown {
   const text = raw.trim();
   const choice = shape.enum?.find((candidate) => String(candidate).toLowerCase() === text.toLowerCase());
   if (choice !== undefined) return choice;

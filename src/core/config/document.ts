@@ -1,12 +1,14 @@
-import type { Document, YAMLError } from "yaml";
-import { isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, Parser, parseDocument, visit } from "yaml";
+import type { CST, Document, YAMLError } from "yaml";
+import { Composer, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, Parser, visit, YAMLParseError } from "yaml";
 import { messageOf, Problem } from "../../util/problem.ts";
+import { atOnce, type Sliced } from "../../util/slices.ts";
 
 const MAX_ALIASES = 100;
 const MAX_NESTING = 32;
 /** The parser needs up to a kilobyte for each. A line of `key: value` has about eight. */
 export const MAX_TOKENS = 100_000;
 const MAX_VALUES = 30_000;
+const TOKENS_PER_SLICE = 2000;
 
 const ALIAS_CURE = `Put a value that starts with "*" in quotes, and use at most ${MAX_ALIASES} aliases.`;
 const CURES: Record<string, string> = {
@@ -29,23 +31,23 @@ const PASTED_VALUES: [RegExp, string, string][] = [
   [/^\u00a0/, "this begins with a no-break space.", "Type an ordinary one in its place."],
 ];
 
-export type OptionsDocument = { value: unknown; lineOf(path: string[]): number | undefined };
+export type OptionsDocument = {
+  value: unknown;
+  lineOf(path: string[]): number | undefined;
+  /** The top-level keys whose value begins with # or &, and so was taken for a comment or an anchor. */
+  swallowed: string[];
+};
 
 /** Parses YAML, or JSON, which is YAML too. Every scalar stays text, for the schema to interpret. */
 export function parseOptions(text: string, name: string): OptionsDocument {
-  checkBulk(text, name);
+  return atOnce(parseInSlices(text, name));
+}
+
+export function* parseInSlices(text: string, name: string): Sliced<OptionsDocument> {
   const lineCounter = new LineCounter();
-  const document = withoutStacks(() =>
-    parseDocument(text, {
-      schema: "failsafe",
-      customTags: ["null"],
-      lineCounter,
-      // The library's own check takes quadratic time.
-      uniqueKeys: false,
-      prettyErrors: false,
-      logLevel: "error",
-    }),
-  );
+  const tokens = yield* tokensOf(text, name, lineCounter);
+  const document = withoutStacks(() => compose(tokens, text.length));
+  yield;
   const mistake: YAMLError | undefined =
     document.errors[0] ?? document.warnings.find(({ code }) => code === "TAG_RESOLVE_FAILED");
   if (mistake) {
@@ -61,6 +63,7 @@ export function parseOptions(text: string, name: string): OptionsDocument {
   }
 
   checkNodes(document, (offset) => `${name}:${lineCounter.linePos(offset).line}`);
+  yield;
 
   function lineOf(path: string[]): number | undefined {
     let node: unknown = document.contents;
@@ -84,7 +87,16 @@ export function parseOptions(text: string, name: string): OptionsDocument {
     const message = `${name}: there are more than ${MAX_VALUES} values, with the aliases put in.`;
     throw new Problem("bad-syntax", message, "Is it the right file? An alias may not stand inside its own anchor.");
   }
-  return { value, lineOf };
+  return { value, lineOf, swallowed: swallowedKeys(document, text) };
+}
+
+function swallowedKeys({ contents }: Document, text: string): string[] {
+  return (isMap(contents) ? contents.items : []).flatMap(({ key, value }) => {
+    if (!isScalar(key) || !isScalar(value)) return [];
+    const isComment = value.value === null && /^#\S/.test(`#${value.comment ?? key.comment ?? ""}`);
+    const isLoneAnchor = value.anchor !== undefined && !text.includes(`*${value.anchor}`);
+    return isComment || isLoneAnchor ? String(key.value) : [];
+  });
 }
 
 /** The parser makes an Error of every mistake, and their stacks alone could fill the memory. */
@@ -98,19 +110,36 @@ export function withoutStacks<T>(parse: () => T): T {
   }
 }
 
-/** The parser recurses and keeps all that it reads, so this is asked before it runs. */
-function checkBulk(text: string, name: string): void {
-  const parser = new Parser();
+function compose(tokens: CST.Token[], length: number): Document.Parsed {
+  // The library's own check for unique keys takes quadratic time.
+  const composer = new Composer({ schema: "failsafe", customTags: ["null"], uniqueKeys: false, logLevel: "error" });
+  const [first, second] = composer.compose(tokens, true, length);
+  const document = first as Document.Parsed;
+  if (second) {
+    const [start, end] = second.range;
+    const message = "Source contains multiple documents; please use YAML.parseAllDocuments()";
+    document.errors.push(new YAMLParseError([start, end], "MULTIPLE_DOCS", message));
+  }
+  return document;
+}
+
+/** The library recurses and keeps all that it reads, so the limits are checked at each token. */
+function* tokensOf(text: string, name: string, lines: LineCounter): Sliced<CST.Token[]> {
+  const parser = new Parser(lines.addNewLine);
+  const parsed: CST.Token[] = [];
+  lines.addNewLine(0);
   const refusal = (what: string, cure: string): Problem =>
     new Problem("bad-syntax", `${name}:${text.slice(0, parser.offset).split("\n").length}: ${what}.`, cure);
   let tokens = 0;
   for (const token of new Lexer().lex(text)) {
-    Array.from(parser.next(token));
+    parsed.push(...parser.next(token));
     if (parser.stack.length > MAX_NESTING) {
       throw refusal(`nested deeper than the limit of ${MAX_NESTING} levels`, "Check the brackets and the indentation.");
     }
     if (++tokens > MAX_TOKENS) throw refusal(`past the limit of ${MAX_TOKENS} YAML tokens`, "Is it the right file?");
+    if (tokens % TOKENS_PER_SLICE === 0) yield;
   }
+  return [...parsed, ...parser.end()];
 }
 
 function checkNodes(document: Document, placeOf: (offset: number) => string): void {

@@ -14,10 +14,17 @@ export const list = kind({ type: "array" });
 export const port = kind({ type: "integer", minimum: 0, maximum: 65535 });
 export const name = kind({ type: "string", minLength: 1, maxLength: 64 });
 
-/** An item of a list, with no keys but these. */
+/** An item of a list, with no keys but these. `dependencies` has the keys that each cannot do without. */
 export function entry<const Properties extends object, const Required extends readonly (keyof Properties)[]>(
   required: Required,
   properties: Properties,
+  dependencies: Record<string, string[]> = {},
 ) {
-  return { type: "object", additionalProperties: false, required, properties } as const;
+  return {
+    type: "object",
+    additionalProperties: false,
+    required,
+    properties,
+    ...({ dependencies } as object),
+  } as const;
 }

@@ -1,10 +1,11 @@
 import { existsSync } from "node:fs";
 import { isObject } from "../../util/json.ts";
 import { Problem } from "../../util/problem.ts";
+import { atOnce, type Sliced } from "../../util/slices.ts";
 import { closest } from "../../util/text.ts";
-import { checkOptions } from "./check.ts";
+import { checkOptions, type Locate } from "./check.ts";
 import { propertyOf } from "./coerce.ts";
-import { parseOptions } from "./document.ts";
+import { parseInSlices, parseOptions } from "./document.ts";
 import { type Options, optionsSchema } from "./schema.ts";
 import { readText } from "./text.ts";
 
@@ -28,10 +29,28 @@ export function isAddon(env: NodeJS.ProcessEnv = process.env): boolean {
   return !!env.SUPERVISOR_TOKEN;
 }
 
-export function loadOptions({ env = process.env, ...sources }: OptionSources = {}): Options {
+/** `doubts` are lines about values that were most likely not read as meant. A node runs in spite of them. */
+export type LocatedOptions = { options: Options; locate: Locate; doubts: string[] };
+
+export function loadOptions(sources: OptionSources = {}): Options {
+  return atOnce(loadInSlices(sources));
+}
+
+export function* loadInSlices(sources: OptionSources): Sliced<Options> {
+  const { options, doubts } = yield* locateInSlices(sources);
+  for (const doubt of doubts) sources.warn?.(doubt);
+  return options;
+}
+
+export function locateOptions(sources: OptionSources): LocatedOptions {
+  return atOnce(locateInSlices(sources));
+}
+
+function* locateInSlices({ env = process.env, ...sources }: OptionSources): Sliced<LocatedOptions> {
   const usual = isAddon(env) ? `${ADDON_DATA_DIR}/options.json` : SYSTEM_OPTIONS_FILE;
   const file = sources.values ? undefined : (sources.file ?? (existsSync(usual) ? usual : undefined));
-  const document = file === undefined ? undefined : parseOptions(readText(file), file);
+  const document = file === undefined ? undefined : yield* parseInSlices(readText(file), file);
+  yield;
   const written = sources.values ?? document?.value ?? {};
   if (!isObject(written)) {
     const cure = 'Write one "key: value" on each line, with a space after the colon.';
@@ -40,12 +59,18 @@ export function loadOptions({ env = process.env, ...sources }: OptionSources = {
   const fromEnv = readEnvironment(env, sources.warn);
   const defaults = { ...(isAddon(env) && { data_dir: ADDON_DATA_DIR }), ...sources.defaults };
 
-  return checkOptions({ ...defaults, ...written, ...fromEnv, ...sources.overrides }, (path) => {
+  const locate: Locate = (path) => {
     const [key = ""] = path;
     if (Object.hasOwn(sources.overrides ?? {}, key)) return undefined;
     if (Object.hasOwn(fromEnv, key)) return PREFIX + key.toUpperCase();
     return document && Object.hasOwn(written, key) ? `${file}:${document.lineOf(path)}` : undefined;
-  });
+  };
+  const options = checkOptions({ ...defaults, ...written, ...fromEnv, ...sources.overrides }, locate);
+  yield;
+  const doubts = (document?.swallowed ?? [])
+    .filter((key) => propertyOf(optionsSchema, key)?.writeOnly && !Object.hasOwn(fromEnv, key))
+    .map((key) => `${locate([key])}: ${key} begins with # or &, so YAML leaves it out. Put it in quotes.`);
+  return { options, locate, doubts };
 }
 
 function readEnvironment(env: NodeJS.ProcessEnv, warn?: (message: string) => void): Record<string, unknown> {

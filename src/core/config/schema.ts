@@ -10,7 +10,7 @@ import { serialOptions } from "./sections/serial.ts";
 import { usbOptions } from "./sections/usb.ts";
 
 /**
- * The one source for the options file, the environment, the add-on's panel and docs/options.md.
+ * The one source for the options file, the environment, the add-on's panel and docs/reference/options.md.
  * Every property has a `title` and a `description`; `writeOnly` marks a secret.
  */
 export const optionsSchema = {

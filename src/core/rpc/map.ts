@@ -1,13 +1,11 @@
-import { type Static, type TProperties, Type } from "@sinclair/typebox";
+import type { Static } from "@sinclair/typebox";
 import type { Json, JsonObject } from "../../util/json.ts";
-import { flag, listOf, nodeId, object, optional, some, text } from "../validate.ts";
-
-/** `local`: the command line and the panel of this node. `peer`: any node that has the mesh key. Never MQTT. */
-export type Caller = "local" | "peer";
-
-function method<T extends TProperties = Record<never, never>>(callers: Caller[], params = {} as T) {
-  return { callers, params: object(params) };
-}
+import { hexKey, ROSTER } from "../state/membership.ts";
+import { flag, integer, listOf, nodeId, object, optional, some, text } from "../validate.ts";
+import { SERIAL_METHODS } from "./serial.ts";
+import { type Caller, method } from "./terms.ts";
+import { UPDATE_METHODS } from "./updates.ts";
+import { UPKEEP_METHODS } from "./upkeep.ts";
 
 const any = optional(some<Json>());
 const device = text;
@@ -17,32 +15,41 @@ const whole = (callers: Caller[]) => ({ callers, params: some<JsonObject>("objec
 
 /** All that can be asked of a node, and by whom. Nodes of other releases rely on the names that peers call. */
 export const METHODS = {
-  reload: method(["local"]),
-  health: method(["local"]),
+  ...UPKEEP_METHODS,
+  ...UPDATE_METHODS,
+
   devices: method(["local"], { node, all: optional(flag) }),
   command: whole(["local"]),
   "devices.list": method(["peer"]),
   "devices.find": method(["peer"], { device }),
   "devices.survey": method(["peer"], { selectors: listOf(text) }),
   "devices.command": whole(["peer"]),
-  offers: method(["peer"], { items: any }),
-  holds: method(["peer"], { items: any }),
+  offers: method(["member"], { items: any }),
+  holds: method(["member"], { items: any }),
+  "devices.consent": method(["peer"], { owner: nodeId, device, target: optional(nodeId) }),
+  "devices.share-consent": method(["peer"], { on: flag }),
 
   nodes: method(["local"]),
   "nodes.forget": method(["local"], { name: text }),
-  invite: method(["local"], { minutes: any }),
-  "invite.line": method(["local"], { minutes: any }),
+  "nodes.remove": method(["local"], { name: text }),
+  "nodes.renew": method(["local", "peer"], { name: optional(text) }),
+  invite: method(["local"], { minutes: any, role: any }),
+  "invite.line": method(["local"], { minutes: any, role: any }),
   invitation: method(["local"], { wait: optional(flag) }),
   "invitation.cancel": method(["local"]),
   join: method(["local"], { token: text }),
   "key.rotate": method(["local"]),
   "link.key-ready": method(["peer"]),
-  "link.key": method(["peer"], { key: Type.String({ pattern: "^[0-9a-f]{64}$" }), members: listOf(nodeId) }),
-  "link.card": whole(["peer"]),
+  "link.key": method(["peer"], { key: hexKey, members: listOf(nodeId) }),
+  "link.roster": method(["peer"], { roster: ROSTER, meshKey: optional(object({ key: hexKey, serial: integer })) }),
+  "link.card": whole(["member"]),
   "link.forget": method(["peer"], { id: nodeId }),
+  "link.rest": method(["member"]),
+  "link.summon": method(["member"], { id: nodeId }),
+  "link.dial": method(["peer"], { id: nodeId }),
 
-  "serial.monitor": method(["local"], { device, suffix: optional(text) }),
-  "usb.disk-use": method(["peer"], { device }),
+  ...SERIAL_METHODS,
+  "usb.disk-use": method(["member"], { device }),
   "input.list": method(["local"]),
   "input.create": method(["local"], { name: text, description: any }),
   "input.destroy": method(["local"], { name: text }),
@@ -50,11 +57,14 @@ export const METHODS = {
   "input.remove": method(["local"], { name: text, source: text }),
   "input.find": method(["peer"], { device }),
   "input.source": method(["peer"], { device, into: text, on: flag }),
-  "input.available": method(["peer"]),
+  "input.available": method(["member"]),
 
   "mqtt.status": method(["local"]),
   "mqtt.login": method(["local"]),
-  "doctor.ping": method(["peer"]),
+  "mqtt.new-password": method(["local"]),
+  "mqtt.handover": method(["peer"]),
+  "mqtt.connected": method(["peer"]),
+  "doctor.ping": method(["member"]),
   "doctor.checks": method(["local", "peer"], { node }),
   "doctor.diagnostics": method(["local", "peer"], { node }),
   "panel.address": method(["local"]),

@@ -3,7 +3,8 @@ import { Channel } from "../../util/channel.ts";
 import type { Json } from "../../util/json.ts";
 import { Problem } from "../../util/problem.ts";
 import { misfit } from "../validate.ts";
-import { type Caller, METHODS, type MethodName, type Params, type Result } from "./map.ts";
+import { METHODS, type MethodName, type Params, type Result } from "./map.ts";
+import { admits, type Caller } from "./terms.ts";
 
 export interface Call {
   /** The id of the node that asks; this node's own for a local caller. */
@@ -35,7 +36,7 @@ export class Methods {
   }
 
   serves(caller: Caller, name: string): boolean {
-    return this.#served.get(name)?.callers.includes(caller) ?? false;
+    return admits(this.#served.get(name)?.callers ?? [], caller);
   }
 
   /** For the parts of this node. */
@@ -46,7 +47,7 @@ export class Methods {
   /** For a request that came from outside. */
   async answer(caller: Caller, name: string, params: unknown, call: Partial<Call>): Promise<Json> {
     const method = this.#served.get(name);
-    if (!method?.callers.includes(caller)) {
+    if (!method || !admits(method.callers, caller)) {
       const cure = "Restart the node, so that it runs the same version as this command.";
       throw new Problem("unknown-method", `The running node has no method "${name}".`, cure);
     }

@@ -29,8 +29,8 @@ export async function openStore(dataDir: string, migrations = MIGRATIONS): Promi
     const misfits = good ? setMisfitsAside(good) : [];
 
     const save: Save = async (sections) => {
-      const content = { format: migrations.length + 1, checksum: checksumOf(sections), sections };
-      const text = `${JSON.stringify(content, null, 1)}\n`;
+      const head = `"format": ${migrations.length + 1}, "checksum": "${sha256(sections)}"`;
+      const text = Buffer.from(`{${head}, "sections": ${sections}}\n`);
       const unwritable = (what: string, error: unknown, comfort: string): Problem => {
         const cure = `Free some space in ${dataDir}, or make it writable. ${comfort}`;
         return new Problem("state-unwritable", `Cannot save ${what}: ${messageOf(error)}.`, cure);
@@ -112,8 +112,12 @@ function setMisfitsAside(sections: Sections): Problem[] {
   });
 }
 
-function checksumOf(sections: object): string {
-  return createHash("sha256").update(JSON.stringify(sections)).digest("hex");
+export function checksumOf(sections: object): string {
+  return sha256(JSON.stringify(sections));
+}
+
+function sha256(text: string): string {
+  return createHash("sha256").update(text).digest("hex");
 }
 
 function moveAside(path: string): string {
@@ -122,7 +126,7 @@ function moveAside(path: string): string {
   return aside;
 }
 
-async function writeDurably(path: string, text: string): Promise<void> {
+export async function writeDurably(path: string, text: string | Buffer): Promise<void> {
   const draft = `${path}.new`;
   try {
     const file = await open(draft, "w", 0o600);

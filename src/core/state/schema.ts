@@ -1,6 +1,8 @@
 import type { Static, TSchema } from "@sinclair/typebox";
 import type { Json, JsonObject, Scalar } from "../../util/json.ts";
 import { flag, integer, listOf, object, optional, recordOf, some, text } from "../validate.ts";
+import { MEMBERSHIP_SECTIONS } from "./membership.ts";
+import { boxSection, section } from "./section.ts";
 
 export type Sections = Record<string, Json>;
 
@@ -12,7 +14,6 @@ const maybeText = optional(text);
 const reading = some<number>("number", "null");
 const json = some<JsonObject>("object");
 const values = recordOf(some<Scalar | null>("string", "number", "boolean", "null"));
-const endpoint = object({ host: text, port: integer });
 const strings = { serialNumber: maybeText, manufacturer: maybeText, product: maybeText };
 const facet = { suffix: text, aliases: listOf(text) };
 
@@ -27,16 +28,8 @@ const device = object({
   serial: listOf(object(facet)),
   input: listOf(object({ ...facet, name: text, phys: text, uniq: text, keyboard: flag, joystick: flag })),
 });
-const card = object({
-  id: text,
-  name: text,
-  version: text,
-  protocol: integer,
-  addresses: listOf(text),
-  port: integer,
-  addon: flag,
-});
-const login = object({ url: text, username: maybeText, password: maybeText });
+export const place = object({ node: text, device: text });
+export const predecessor = object({ node: text, device });
 /** `wish` is the desired state and `configured` the rules. The first release stored no more than these two. */
 const desired = object({
   wish: values,
@@ -69,27 +62,32 @@ const remote = object({
   ...strings,
 });
 
-function section<T extends TSchema>(schema: T, initial: Static<T>) {
-  return { schema, initial };
-}
-
 /** What the kernel was made to do since the boot with that id. */
 function ledger<T extends TSchema>(entry: T) {
-  return { schema: object({ boot: text, entries: recordOf(entry) }), initial: { boot: "", entries: {} } };
+  return { schema: object({ boot: text, entries: recordOf(entry) }), initial: { boot: "", entries: {} }, ofBox: true };
 }
 
 /** All that a node stores. */
 export const SECTIONS = {
-  node: section(object({ id: maybeText }), {}),
-  mesh: section(object({ key: maybeText, broker: optional(login) }), {}),
-  peers: section(object({ known: listOf(object({ card, working: listOf(endpoint) })), forgotten: listOf(text) }), {
-    known: [],
-    forgotten: [],
-  }),
+  node: boxSection(object({ id: maybeText }), {}),
+  /** Options that were set from afar. Each holds while the box's own is `over`, which is absent for the default. */
+  option_overrides: boxSection(recordOf(object({ value: some<Json>(), over: optional(some<Json>()) })), {}),
+  ...MEMBERSHIP_SECTIONS,
   devices: section(listOf(device), []),
   wishes: section(recordOf(desired), {}),
   /** The specs of what is attached here, by owner. */
   holds: section(recordOf(listOf(json)), {}),
+  /** The id that hardware has, by the one that it is recognised by; and the ids that have gone to another node. */
+  successions: section(
+    object({ byHardware: recordOf(object({ id: text, formerly: optional(predecessor) })), moved: listOf(text) }),
+    { byHardware: {}, moved: [] },
+  ),
+  /** Of devices that have changed owners: where each was first, by `owner/id`, and the places that they have left. */
+  holds_moved: section(object({ homes: recordOf(place), left: listOf(place) }), { homes: {}, left: [] }),
+  /** Devices that this node has given a successor while their owner was down, and has yet to tell it of. */
+  unceded: section(listOf(place), []),
+  /** The devices of devices-only boxes that this node has asked for, as `NODE/DEVICE`. */
+  consents: section(listOf(text), []),
 
   serial_paths: section(recordOf(object({ device: text, suffix: text })), {}),
   serial_tcp_ports: section(recordOf(integer), {}),
@@ -97,6 +95,11 @@ export const SECTIONS = {
   serial_generic: section(object({ ports: optional(listOf(text)) }), {}),
   /** The last edition of the list of sticks that has run here, and the suffixes of the ports that stay generic, by device. */
   serial_presets: section(object({ edition: integer, generic: recordOf(listOf(text)) }), { edition: 1, generic: {} }),
+  serial_esphome_names: section(recordOf(text), {}),
+  esphome: section(object({ key: maybeText }), {}),
+  /** The servers that were added by a command, and the ports that each ESPHome device last listed. */
+  serial_remotes: section(listOf(object({ url: text, name: maybeText })), []),
+  serial_remote_ports: section(recordOf(listOf(text)), {}),
   serial_renamed: section(listOf(text), []),
   usb_bound: ledger(bound),
   usb_attached: ledger(attached),
@@ -106,10 +109,12 @@ export const SECTIONS = {
 
   /** The platform of each component that a broker may hold of ours, so that a removal outlasts an outage. */
   announced: section(object({ prefix: text, devices: recordOf(recordOf(text)) }), { prefix: "", devices: {} }),
-  unswept_nodes: section(listOf(text), []),
-  supervisor_broker_seen: section(flag, false),
-  broker_password: section(text, ""),
-  panel: section(object({ token: maybeText }), {}),
+  /** Whose discovery topic a device has taken over. */
+  announced_homes: section(recordOf(place), {}),
+  unswept_nodes: boxSection(listOf(text), []),
+  supervisor_broker_seen: boxSection(flag, false),
+  broker_password: boxSection(text, ""),
+  panel: boxSection(object({ token: maybeText }), {}),
   smarter_renamed: section(listOf(text), []),
   jsfw: section(object({ server: maybeText, token: maybeText }), {}),
 };

@@ -13,8 +13,8 @@ export interface Section<N extends SectionName> {
   keep(value: Stored<N>): void;
 }
 
-/** Rejects if the sections were not stored. Resolves with a problem that did not prevent it, if there is one. */
-export type Save = (sections: Sections) => Promise<Problem | undefined>;
+/** Takes the sections as JSON. Rejects if they were not stored. Resolves with a problem that did not prevent it, if there is one. */
+export type Save = (sections: string) => Promise<Problem | undefined>;
 
 const RETRY_MS = 10_000;
 
@@ -23,10 +23,14 @@ export class Store {
   /** What went wrong with a write, or undefined after one that went well. */
   readonly outcome = new Channel<Problem | undefined>();
   readonly #sections: Sections;
+  /** The JSON of each section that has not been given a value since, so that a write costs only what has changed. */
+  readonly #texts = new Map<string, string>();
   readonly #save: Save;
   readonly #writeInTurn = coalesced(() => this.#write());
   /** Undefined after a write that went wrong, which may have left anything on disk. */
   #saved: string | undefined;
+  /** What the next start is to find, whatever the parts of this run still store. */
+  #sealed: Sections | undefined;
   #closed = false;
   #retry: NodeJS.Timeout | undefined;
 
@@ -34,13 +38,14 @@ export class Store {
   constructor(sections: Sections = {}, save: Save = async () => undefined) {
     this.#sections = sections;
     this.#save = save;
-    this.#saved = JSON.stringify(sections);
+    this.#saved = this.#text();
   }
 
   section<N extends SectionName>(name: N): Section<N> {
     const get = (): Stored<N> => (this.#sections[name] ?? SECTIONS[name].initial) as Stored<N>;
     const write = (value: Stored<N>): Promise<void> => {
       this.#sections[name] = value as Json;
+      this.#texts.delete(name);
       return this.flush();
     };
     const set = async (value: Stored<N>): Promise<void> => {
@@ -51,6 +56,20 @@ export class Store {
       });
     };
     return { get, set, keep: (value) => void write(value).catch(() => {}) };
+  }
+
+  /** A copy of all the sections, those that this release does not know included. */
+  snapshot(): Sections {
+    return JSON.parse(this.#text());
+  }
+
+  /** Stores `sections` for the next start, in place of all that this run has. If it rejects, it has been undone. */
+  async seal(sections: Sections): Promise<void> {
+    this.#sealed = sections;
+    await this.probe().catch((error) => {
+      this.#sealed = undefined;
+      throw error;
+    });
   }
 
   flush(): Promise<void> {
@@ -69,13 +88,22 @@ export class Store {
     this.#closed = true;
   }
 
+  #text(): string {
+    const members = Object.entries(this.#sections).map(([name, value]) => {
+      const text = this.#texts.get(name) ?? JSON.stringify({ [name]: value }).slice(1, -1);
+      this.#texts.set(name, text);
+      return text;
+    });
+    return `{${members.filter(Boolean).join(",")}}`;
+  }
+
   async #write(): Promise<void> {
     clearTimeout(this.#retry);
-    const text = JSON.stringify(this.#sections);
+    const text = this.#sealed ? JSON.stringify(this.#sealed) : this.#text();
     if (this.#closed || text === this.#saved) return;
     let problem: Problem | undefined;
     try {
-      problem = await this.#save(JSON.parse(text));
+      problem = await this.#save(text);
     } catch (error) {
       problem = Problem.from(error);
       throw problem;

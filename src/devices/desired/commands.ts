@@ -1,4 +1,5 @@
-import { type TProperties, Type } from "@sinclair/typebox";
+import type { TProperties } from "@sinclair/typebox";
+import * as Type from "@sinclair/typebox";
 import { misfit, object, oneOf, optional, some } from "../../core/validate.ts";
 import type { Scalar } from "../../util/json.ts";
 import { Problem } from "../../util/problem.ts";
@@ -19,7 +20,7 @@ const form = (fields: TProperties = {}) =>
   object({ device: text, target: optional(text), way: optional(oneOf(TRANSPORTS)), ...fields });
 const [plain, lease] = [form(), form({ target: text, purpose: text })];
 const FORMS = {
-  ...{ set: form({ values: some("object") }), press: form({ key: text }), rename: form({ name: text }) },
+  ...{ set: form({ values: some("object") }), press: form({ key: text }), rename: form({ name: Type.String() }) },
   ...{ share: plain, unshare: plain, attach: plain, detach: plain, reset: plain, forget: plain },
   ...{ claim: lease, release: lease },
 };
@@ -74,7 +75,7 @@ export function intentOf(command: Exclude<Command, { purpose: string }>, view: D
 }
 
 export function switchOn(view: DeviceView, role: "share" | "attach", asked: TransportName | undefined): Values {
-  const able = switchesOf(view.controls, role);
+  const able = switchesOf(view.controls, role).filter((control) => !("onlyByName" in control));
   const transports = TRANSPORTS.filter((name) => able.some(({ transport }) => transport === name));
   const isOn = ({ key }: Control): boolean => view.values[key] === true;
   const inUse = (controls: Control[]): TransportName | undefined =>
@@ -94,6 +95,14 @@ export function switchOn(view: DeviceView, role: "share" | "attach", asked: Tran
 
 function controlOf(view: DeviceView, key: string, origin: Origin): Control {
   const control = view.controls.find((control) => control.key === key);
+  if (!control && key === "reset") {
+    const cure = "Switch it off and on instead. A hub is reset by replugging it.";
+    throw new Problem("no-such-control", `${view.name} has no reset. Only a USB device can be reset.`, cure);
+  }
+  if (!control && key === "power_cycle") {
+    const cure = "That takes a USB device on this node, other than a hub, and Linux 6.0 or later.";
+    throw new Problem("no-power-switch", `The power of ${view.name} cannot be switched.`, cure);
+  }
   if (!control) {
     const keys = view.controls.map((control) => control.key);
     const likely = closest(key, keys);

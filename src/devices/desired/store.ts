@@ -3,6 +3,7 @@ import type { Section, Store } from "../../core/state/store.ts";
 import type { NodeId } from "../../mesh/link.ts";
 import { sameJson } from "../../util/json.ts";
 import { apply, difference } from "../../util/patch.ts";
+import { eachInSlices, type Sliced } from "../../util/slices.ts";
 import type { DeviceId } from "../device.ts";
 import type { Rule } from "../transport.ts";
 import type { Keys, Values } from "./keys.ts";
@@ -22,12 +23,16 @@ type Entry = { inputs: Inputs; state: DesiredState; stored: StoredState };
 
 /** Each device's desired state, with the rules and overrides that it comes from. */
 export class DesiredStates {
+  readonly #store: Store;
   readonly #section: Section<"wishes">;
   readonly #keys: Keys;
   readonly #entries = new Map<DeviceId, Entry>();
   readonly #saving = new Map<DeviceId, StoredState>();
+  /** The section's value. It is edited in place, as a copy for each change would cost time for every device. */
+  readonly #stored: Stored<"wishes"> = {};
 
   constructor(store: Store, keys: Keys) {
+    this.#store = store;
     this.#section = store.section("wishes");
     this.#keys = keys;
   }
@@ -35,6 +40,7 @@ export class DesiredStates {
   /** Call once `keys` knows every transport. */
   load(): void {
     for (const [id, stored] of Object.entries(this.#section.get())) this.#put(id, this.#read(stored));
+    for (const [id, { stored }] of this.#entries) this.#stored[id] = stored;
   }
 
   ids(): DeviceId[] {
@@ -55,18 +61,18 @@ export class DesiredStates {
   }
 
   /** Takes in all the rules that the options have now. */
-  follow(rules: readonly Rule[]): void {
+  *follow(rules: readonly Rule[]): Sliced {
     const sources = new Set(rules.map(({ source }) => source));
     const fitting = new Map<DeviceId, Inputs["applied"]>();
-    for (const { source, states } of rules) {
+    yield* eachInSlices(rules, ({ source, states }) => {
       for (const [id, state] of states) {
         const others = fitting.get(id);
         fitting.set(id, { ...others, [source]: apply<DesiredState>(others?.[source] ?? {}, state) });
       }
-    }
-    for (const id of new Set([...this.ids(), ...fitting.keys()])) {
+    });
+    yield* eachInSlices(new Set([...this.ids(), ...fitting.keys()]), (id) => {
       this.note(id, afterOptions(this.inputs(id), fitting.get(id) ?? {}, sources, this.#keys));
-    }
+    });
   }
 
   /** What was attached to a node that is gone for good comes home, whether or not it is listed now. */
@@ -79,13 +85,14 @@ export class DesiredStates {
   /** A user's change. It shows, and has its effect, only once it is on disk. */
   async commit(id: DeviceId, change: Overrides): Promise<void> {
     this.#saving.set(id, this.#write(this.changed(id, change)));
+    this.#keep(id);
     try {
-      await this.#section.set(this.#stored());
+      await this.#store.flush();
       // Afresh, as the rules may have changed meanwhile.
       this.#put(id, this.changed(id, change));
     } finally {
       this.#saving.delete(id);
-      this.#section.keep(this.#stored());
+      this.#keep(id);
     }
   }
 
@@ -93,7 +100,7 @@ export class DesiredStates {
   note(id: DeviceId, inputs: Inputs): void {
     if (sameJson(this.inputs(id), inputs)) return;
     this.#put(id, inputs);
-    this.#section.keep(this.#stored());
+    this.#keep(id);
   }
 
   #put(id: DeviceId, inputs: Inputs): void {
@@ -115,8 +122,12 @@ export class DesiredStates {
     return { rules: decode(configured), overrides: this.#keys.decode(all), applied: mapValues(applied, decode) };
   }
 
-  #stored(): Stored<"wishes"> {
-    return Object.fromEntries([...[...this.#entries].map(([id, { stored }]) => [id, stored]), ...this.#saving]);
+  #keep(id: DeviceId): void {
+    const stored = this.#saving.get(id) ?? this.#entries.get(id)?.stored;
+    if (sameJson(stored, this.#stored[id])) return;
+    if (stored) this.#stored[id] = stored;
+    else delete this.#stored[id];
+    this.#section.keep(this.#stored);
   }
 }
 

@@ -14,7 +14,8 @@ export function targetOf(device: Device, name: string | undefined, peers: Peers)
   const self = peers.self();
   if (device.remote) return self;
   const others = peers.list().filter(({ id }) => id !== self.id);
-  const addons = others.filter(({ addon }) => addon);
+  // A devices-only box may say anything of itself.
+  const addons = others.filter(({ addon, role }) => addon && role === "admin");
   const [only, rival] = addons.length ? addons : others;
   if (only && !rival) return only;
   return only

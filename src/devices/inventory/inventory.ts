@@ -5,8 +5,9 @@ import { Channel } from "../../util/channel.ts";
 import { sameJson } from "../../util/json.ts";
 import { coalesced } from "../../util/mutex.ts";
 import { messageOf, Problem } from "../../util/problem.ts";
-import type { Device, DeviceId } from "../device.ts";
+import type { Device, DeviceId, Predecessor } from "../device.ts";
 import { recognise, unplugged } from "./identity.ts";
+import { Successions } from "./successions.ts";
 
 /** One plug makes several nodes in a burst. */
 const BURST_MS = 40;
@@ -16,15 +17,18 @@ const SETTLE_MS = 1000;
 /** The kernel's devices, and those that were here before. */
 export class Inventory {
   readonly changed = new Channel();
+  readonly successions: Successions;
   readonly #node: NodeContext;
   readonly #platform: InventoryPlatform;
   readonly #stored: Section<"devices">;
   readonly #scanInTurn = coalesced(() => this.#scanNow());
+  /** Under the ids by which they are recognised. */
   #devices: Device[];
 
   constructor(node: NodeContext, platform: InventoryPlatform) {
     this.#node = node;
     this.#platform = platform;
+    this.successions = new Successions(node.store);
     this.#stored = node.store.section("devices");
     this.#devices = this.#stored.get();
   }
@@ -51,7 +55,7 @@ export class Inventory {
   }
 
   list(): readonly Device[] {
-    return this.#devices;
+    return this.#devices.map((hardware) => this.successions.apply(hardware));
   }
 
   /** Resolves after a scan that began after this call. */
@@ -60,7 +64,30 @@ export class Inventory {
   }
 
   forget(id: DeviceId): void {
-    this.#replace(this.#devices.filter((device) => device.id !== id));
+    const hardware = this.#hardwareOf(id);
+    // The id by which it is recognised may be another's by now.
+    if (this.successions.has(hardware)) this.successions.retire(hardware);
+    this.#drop(hardware);
+  }
+
+  /** Forgets a device whose id goes on without its hardware. */
+  retire(id: DeviceId): void {
+    const hardware = this.#hardwareOf(id);
+    this.successions.retire(hardware);
+    this.#drop(hardware);
+  }
+
+  /** The hardware that has the id `fresh` has the id `id` from now on. */
+  succeed(fresh: DeviceId, id: DeviceId, formerly: Predecessor): void {
+    this.successions.succeed(this.#hardwareOf(fresh), id, formerly);
+  }
+
+  #hardwareOf(id: DeviceId): DeviceId {
+    return this.#devices.find((hardware) => this.successions.apply(hardware).id === id)?.id ?? id;
+  }
+
+  #drop(hardware: DeviceId): void {
+    this.#replace(this.#devices.filter((device) => device.id !== hardware));
   }
 
   async #scanNow(): Promise<void> {

@@ -1,5 +1,5 @@
 import type { NodeContext } from "../../core/context.ts";
-import type { Link, LinkStream, NodeId, StreamRequest } from "../../mesh/link.ts";
+import { isConnected, type Link, type LinkStream, type NodeId, type StreamRequest } from "../../mesh/link.ts";
 import { isObject, type JsonObject, type Scalar, sameJson } from "../../util/json.ts";
 import { Problem } from "../../util/problem.ts";
 import type { Status } from "../catalog.ts";
@@ -56,7 +56,7 @@ export class Reconciler {
   /** Call once every device has its goal, so that no target hears half a list. */
   start(): void {
     const link = this.#link;
-    link.serve(DEVICE_STREAM, (request) => this.#serve(request));
+    link.serve(DEVICE_STREAM, (request) => this.#serve(request), "member");
     this.#node.methods.handle(REPORTS, ({ items }, { from: target }) => {
       const reports = readReports(items);
       this.#reports.set(target, reports);
@@ -68,7 +68,7 @@ export class Reconciler {
     link.changed.on((target) => {
       const attached = this.#attachedTo(target);
       const reports = this.#reports.get(target);
-      const up = link.state(target).state === "up";
+      const up = isConnected(link.state(target));
       for (const [{ device }, { worker, task, streams }] of attached) {
         // With no stream left, what the target last said may be from before its restart.
         if (up && !streams.size) reports?.delete(slotOf({ device: device.id, key: worker.key }));

@@ -38,7 +38,9 @@ export function attachmentStatus({ target, link, serving, streaming, worker, att
   }
   if (attachment?.state === "error") return { ...on(attachment), reason: `On ${target}: ${attachment.problem.text}` };
   if (worker?.state === "paused" || worker?.state === "connecting") return { ...on(worker), path };
-  return on(serving ? attachment : undefined);
+  const status = on(serving ? attachment : undefined);
+  const remark = worker?.state === "idle" && worker.reason;
+  return remark ? { ...status, reason: `${status.reason ?? ""} ${remark}`.trim() } : status;
 }
 
 export function deviceStatus(present: boolean, workers: readonly Status[]): Status {

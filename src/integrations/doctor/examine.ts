@@ -4,6 +4,7 @@ import { dirname } from "node:path";
 import { withoutSecrets } from "../../core/config/check.ts";
 import { isAddon } from "../../core/config/load.ts";
 import type { Options } from "../../core/config/schema.ts";
+import { sharingNeedsConsent } from "../../devices/consent.ts";
 import type { DeviceId } from "../../devices/device.ts";
 import type { FarplugNode } from "../../devices/node.ts";
 import { summarise } from "../../devices/views/summary.ts";
@@ -24,15 +25,17 @@ import { kernelFindings, permissionFindings, portFinding } from "./machine.ts";
 import { brokerFindings, deviceFindings, peerFindings } from "./mesh.ts";
 import { overlayFindings, powerFindings, wifiFindings } from "./raspberry-pi.ts";
 import { brlttyFindings, consoleFindings, type ListedTty, listedTtys, modemManagerFindings } from "./rivals.ts";
+import { trustFindings } from "./trust.ts";
 
 const PING_MS = 3000;
 
 export async function examine(node: FarplugNode): Promise<Check[]> {
   const nodes = await measuredNodes(node);
-  const [readiness, mqtt, integration] = await Promise.all([
+  const [readiness, mqtt, integration, mistake] = await Promise.all([
     readReadiness(),
     node.methods.call("mqtt.status", {}),
     node.addon ? mqttIntegration(node.signal).catch(() => undefined) : undefined,
+    node.readOptions().then(() => undefined, Problem.from),
   ]);
   const views = node.devices.list();
   const paths = views.flatMap(({ device }) => [...device.serial, ...device.input].flatMap(({ path }) => path ?? []));
@@ -42,6 +45,11 @@ export async function examine(node: FarplugNode): Promise<Check[]> {
   const rest = {
     "Home Assistant": brokerFindings(mqtt, integration),
     Nodes: peerFindings(nodes),
+    Security: trustFindings({
+      nodes,
+      fixedKey: node.options().mesh_key !== undefined,
+      shareConsent: sharingNeedsConsent(node, node.link),
+    }),
     Ports: ports,
     Kernel: kernelFindings(readiness),
     Permissions: [...permissionFindings(readiness, denied), dataFinding(node.options().data_dir)],
@@ -52,10 +60,11 @@ export async function examine(node: FarplugNode): Promise<Check[]> {
   const told = Object.values(rest).flat();
   const untold = node.problems.list().filter(({ code, message }) => {
     const isPort = code === "port-in-use" && ports.some((finding) => finding.verdict === "failure");
-    return !isPort && !told.some((finding) => finding.message === message);
+    return !isPort && message !== mistake?.text && !told.some((finding) => finding.message === message);
   });
   const running = fine("Farplug", `Version ${VERSION} is running as ${node.link.peers.self().label}.`);
   const problems = untold.map((problem) => failure("Problem", problem));
+  if (mistake) problems.unshift(optionsFinding(mistake));
   return redacted(
     node,
     grouped({ Farplug: [running, ...problems, ...deviceFindings(views, node.devices.attachments())], ...rest }),
@@ -95,6 +104,7 @@ export async function diagnose(node: FarplugNode, historyOf: (id: DeviceId) => J
       const { state } = report;
       return { owner, device: spec.device, key: spec.key, state, ...(state === "error" && report.problem.toJSON()) };
     }),
+    log: node.log.recent().map(({ line }) => line),
   });
 }
 
@@ -151,6 +161,11 @@ function nearestExisting(path: string): string {
   return existsSync(path) ? path : nearestExisting(dirname(path));
 }
 
+function optionsFinding({ code, message, cure }: Problem): Finding {
+  const meanwhile = "The options from before stay in force, but Farplug cannot start with these.";
+  return failure("Options", { code, message, cure: `${cure} ${meanwhile}` });
+}
+
 function dataFinding(folder: string): Finding {
   const code = accessError(nearestExisting(folder));
   if (!code) return fine("Data folder", `${folder} is writable.`);
@@ -158,7 +173,7 @@ function dataFinding(folder: string): Finding {
   return failure("Data folder", new Problem("data-dir-denied", `${folder} cannot be written to (${code}).`, cure));
 }
 
-/** Masks every secret that the log knows of, wherever it has strayed to. */
+/** Masks the secrets that the log knows of, as the log does. */
 function redacted<T>({ log }: Pick<FarplugNode, "log">, value: T): T {
   return JSON.parse(JSON.stringify(value), (_key, item) => (typeof item === "string" ? log.redact(item) : item));
 }

@@ -16,16 +16,18 @@ const SOURCES: Record<NonNullable<MqttStatus["source"]>, string> = {
   supervisor: "the Supervisor's",
   joined: "from the node that this one joined",
   embedded: "built in",
+  relayed: "through a node that administers",
 };
 
 /** `integration` is the state of Home Assistant's MQTT integration, or "absent". Only the add-on can ask for it. */
 export function brokerFindings(status: MqttStatus, integration?: string): Finding[] {
   const { connected, source, url, problem, homeAssistant } = status;
+  if (problem) return [failure("Broker", problem)];
   if (!connected) {
-    if (problem) return [failure("Broker", problem)];
     return [note("Broker", url ? `Connecting to ${url}.` : "None is set.", url ? undefined : "Set mqtt_url.")];
   }
-  const broker = fine("Broker", `Connected to ${url}${source ? ` (${SOURCES[source]})` : ""}.`);
+  const where = source === "relayed" ? "" : ` to ${url}`;
+  const broker = fine("Broker", `Connected${where}${source ? ` (${SOURCES[source]})` : ""}.`);
   const subject = "Home Assistant";
   if (integration && integration !== "loaded") return [broker, failure(subject, integrationProblem(integration))];
   if (homeAssistant.state === "online") return [broker, fine(subject, "It is on this broker.")];

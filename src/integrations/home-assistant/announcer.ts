@@ -1,19 +1,28 @@
 import type { DeviceView } from "../../devices/catalog.ts";
 import type { DeviceId } from "../../devices/device.ts";
 import type { FarplugNode } from "../../devices/node.ts";
+import { Channel } from "../../util/channel.ts";
 import type { Json } from "../../util/json.ts";
 import { coalesced } from "../../util/mutex.ts";
+import type { Published } from "../mqtt/delivery.ts";
 import type { Session } from "../mqtt/session.ts";
 import { discoveryTopic, encode, nodeTopics } from "../mqtt/topics.ts";
+import type { UpdateStatus } from "../updates/status.ts";
+import { abbreviated } from "./abbreviations.ts";
 import { deviceAttributes, deviceDiscovery, deviceState, nodeDiscovery, nodeHealth, nodeLinks } from "./discovery.ts";
+import { followHomes } from "./homes.ts";
+import { followUpdates, updateComponent, updateState, updateTopics } from "./update.ts";
 
 const LINKS_MS = 30_000;
 
 /** The platform of each component. */
 type Platforms = Record<string, string>;
 
-type Node = Pick<FarplugNode, "id" | "link" | "devices" | "problems" | "store" | "options" | "reloaded">;
-type Announcer = { announce(): void; restate(id: DeviceId): void };
+type Node = Pick<
+  FarplugNode,
+  "id" | "link" | "devices" | "problems" | "store" | "options" | "reloaded" | "methods" | "log"
+>;
+type Announcer = { announce(): void; restate(id: DeviceId): void; published: Published };
 
 /** Keeps the node's retained topics equal to the node, for the length of one session. */
 export function startAnnouncer(node: Node, session: Session): Announcer {
@@ -32,6 +41,12 @@ export function startAnnouncer(node: Node, session: Session): Announcer {
     ledger.keep({ prefix, devices: Object.fromEntries(devices) });
   });
 
+  const homes = followHomes(node, session, prefix, { clear, overwritten });
+  let update: UpdateStatus | undefined;
+  let announced = false;
+  let longest = 0;
+  const grown = new Channel();
+
   const { prefix: oldPrefix } = ledger.get();
   if (oldPrefix && oldPrefix !== prefix) {
     for (const id of [...drawn.keys(), undefined]) void clear(discoveryTopic(oldPrefix, node.id, id));
@@ -41,17 +56,27 @@ export function startAnnouncer(node: Node, session: Session): Announcer {
   node.devices.removed.on(erase, session.signal);
   for (const events of [node.link.peers.changed, node.problems.changed, node.reloaded])
     events.on(drawNode, session.signal);
+  followUpdates(node, session, (status) => {
+    update = status;
+    if (announced) drawNode();
+  });
   const measuring = setInterval(drawLinks, LINKS_MS).unref();
   session.signal.addEventListener("abort", () => clearInterval(measuring));
   session.closing.on(() => void put(topics.state, "offline"));
-  return { announce, restate };
+  return { announce, restate, published: { sent, grown, repeat } };
 
   /** Resolves with whether the broker has it. Text goes as it is, anything else as JSON. */
   async function put(topic: string, value: Json): Promise<boolean> {
     const payload = typeof value === "string" ? value : encode(value);
     if (sent.get(topic) === payload) return true;
     sent.set(topic, payload);
+    if (payload.length > longest) grown.emit();
+    longest = Math.max(longest, payload.length);
     return session.publish(topic, payload, true);
+  }
+
+  function repeat(topics = [...sent.keys()]): void {
+    for (const topic of topics) void (sent.has(topic) && session.publish(topic, sent.get(topic) ?? "", true));
   }
 
   function clear(topic: string): Promise<boolean> {
@@ -61,6 +86,7 @@ export function startAnnouncer(node: Node, session: Session): Announcer {
 
   /** Publishes everything afresh: the node first, as its devices refer to it, and `online` once their state is true. */
   function announce(): void {
+    announced = true;
     sent.clear();
     drawNode();
     drawLinks();
@@ -77,10 +103,18 @@ export function startAnnouncer(node: Node, session: Session): Announcer {
     drawDevice(view);
   }
 
+  function overwritten(id: DeviceId, topic: string, payload: string): void {
+    if (payload === sent.get(topic)) return;
+    sent.delete(topic);
+    restate(id);
+  }
+
   function drawNode(): void {
     const self = node.link.peers.self();
     const { label, online: _, ...card } = self;
-    void put(discoveryTopic(prefix, self.id), nodeDiscovery(self, label));
+    const discovery = nodeDiscovery(self, label, update && updateComponent(self.id, update));
+    void put(discoveryTopic(prefix, self.id), abbreviated(discovery, topics.link));
+    if (update) void put(updateTopics(self.id).state, updateState(update));
     void put(topics.info, card);
     void put(topics.health, nodeHealth(node.problems.list()));
   }
@@ -90,30 +124,34 @@ export function startAnnouncer(node: Node, session: Session): Announcer {
   }
 
   function drawDevice(view: DeviceView): void {
-    const topic = discoveryTopic(prefix, node.id, view.id);
+    const topic = homes.claim(view, drawn.has(view.id));
     const discovery = deviceDiscovery(node.link.peers.self(), view);
     const platforms = Object.fromEntries(Object.entries(discovery.components).map(([key, c]) => [key, c.platform]));
+    const { state, attributes } = topics.device(view.id);
     const before = drawn.get(view.id) ?? {};
     const gone = Object.entries(before).filter(([key, platform]) => platforms[key] !== platform);
     drawn.set(view.id, platforms);
     if (gone.length > 0) {
       // Home Assistant keeps a component that is merely left out. It removes one that has only its platform.
       const stubs = Object.fromEntries(gone.map(([key, platform]) => [key, { platform }]));
-      const removal = put(topic, { ...discovery, components: { ...discovery.components, ...stubs } });
+      const removal = put(
+        topic,
+        abbreviated({ ...discovery, components: { ...discovery.components, ...stubs } }, state),
+      );
       void strike(view.id, Object.fromEntries(gone), [removal]);
     }
     if (Object.keys(platforms).some((key) => !(key in before))) void save();
-    void put(topic, discovery);
+    void put(topic, abbreviated(discovery, state));
     // Attributes first, so that whatever `ready` sets off finds the path.
-    void put(topics.device(view.id).attributes, deviceAttributes(view));
-    void put(topics.device(view.id).state, deviceState(view));
+    void put(attributes, deviceAttributes(view));
+    void put(state, deviceState(view));
   }
 
   function erase(id: DeviceId): void {
     const platforms = drawn.get(id) ?? {};
     drawn.delete(id);
     const { state, attributes } = topics.device(id);
-    void strike(id, platforms, [discoveryTopic(prefix, node.id, id), attributes, state].map(clear));
+    void strike(id, platforms, [...homes.release(id), attributes, state].map(clear));
   }
 
   async function strike(id: DeviceId, platforms: Platforms, removals: Promise<boolean>[]): Promise<void> {

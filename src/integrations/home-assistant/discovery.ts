@@ -1,9 +1,10 @@
 import { type DeviceEvent, type DeviceView, STATES } from "../../devices/catalog.ts";
+import { homeOf } from "../../devices/device.ts";
 import type { Link, NodeCard } from "../../mesh/link.ts";
 import type { JsonObject } from "../../util/json.ts";
 import type { Problem } from "../../util/problem.ts";
 import { identifier, nodeTopics } from "../mqtt/topics.ts";
-import { type Component, componentOf, entityControls, ON_OFF, onOff, showing, stateOf } from "./entities.ts";
+import { type Component, componentOf, entityControls, onOff, showing, stateOf } from "./entities.ts";
 
 export type Discovery = JsonObject & { components: Record<string, Component> };
 type Self = Pick<NodeCard, "id" | "version">;
@@ -31,7 +32,7 @@ function discovery(self: Self, id: string, device: JsonObject, ...parts: Record<
   };
 }
 
-export function nodeDiscovery(self: Self, name: string): Discovery {
+export function nodeDiscovery(self: Self, name: string, update?: Component): Discovery {
   const topics = nodeTopics(self.id);
   const own = { state: topics.info, set: topics.request, event: topics.event };
   const entities = {
@@ -59,6 +60,7 @@ export function nodeDiscovery(self: Self, name: string): Discovery {
     identifier(self.id),
     { name, manufacturer: "Farplug", model: "Node", sw_version: self.version },
     entities,
+    update ? { update } : {},
     triggers("node", ["started", "stopped"], (type) => ({ topic: topics.event(type) })),
     triggers("node", ["online", "offline"], (type) => ({ topic: topics.state, payload: type })),
     // `#` also matches its parent, where the node's own errors go.
@@ -88,6 +90,7 @@ export function nodeHealth(problems: Problem[]): JsonObject {
 export function deviceDiscovery(self: Self, view: DeviceView): Discovery {
   const node = nodeTopics(self.id);
   const topics = node.device(view.id);
+  const home = homeOf(self.id, view.device);
   const { manufacturer, product, serialNumber, vendorId, productId, serial } = view.device;
   const device = {
     name: view.name,
@@ -107,11 +110,11 @@ export function deviceDiscovery(self: Self, view: DeviceView): Discovery {
       ...showing(topics.state, "status"),
       json_attributes_topic: topics.attributes,
     },
-    ready: { platform: "binary_sensor", name: "Ready", ...showing(topics.state, "ready"), ...ON_OFF },
+    ready: { platform: "binary_sensor", name: "Ready", ...showing(topics.state, "ready") },
   };
   return discovery(
     self,
-    identifier(self.id, view.id),
+    identifier(home.node, home.device),
     device,
     Object.fromEntries(entityControls(view).map((control) => [control.key, componentOf(control, topics)])),
     reality,

@@ -8,7 +8,6 @@ export type Component = JsonObject & { platform: string };
 
 const MAX_STATE_LENGTH = 255;
 const BLACK = "#000000";
-export const ON_OFF = { payload_on: "ON", payload_off: "OFF" };
 
 function field(key: string): string {
   return `{{ value_json.${key} }}`;
@@ -42,7 +41,7 @@ export function componentOf(control: Control, topics: Topics): Component {
   const settable = { entity_category: "config", command_topic: topics.set(key) };
   switch (control.kind) {
     case "switch":
-      return { ...common, ...shown, ...settable, ...ON_OFF };
+      return { ...common, ...shown, ...settable };
     case "select":
       return { ...common, ...shown, ...settable, options: control.options.map(optionText) };
     case "number": {

@@ -1,3 +1,4 @@
+import { passConsent } from "../../devices/consent.ts";
 import type { Lessee, Prospect } from "../../devices/desired/leases.ts";
 import type { TransportName } from "../../devices/device.ts";
 import type { FarplugNode } from "../../devices/node.ts";
@@ -69,7 +70,9 @@ export class LeaseClient {
   async #command({ owner, id }: Sighting, fields: JsonObject, signal: AbortSignal): Promise<DeviceSummary | null> {
     const command = { ...fields, device: id, target: this.#node.id };
     try {
-      return await this.#node.link.request(owner.id, "devices.command", command, signal);
+      const answer = await this.#node.link.request(owner.id, "devices.command", command, signal);
+      await passConsent(this.#node.link, owner.id, command, answer);
+      return answer;
     } finally {
       await this.#ask(owner, signal);
     }

@@ -1,6 +1,8 @@
 import type { DeviceView } from "../../devices/catalog.ts";
 import type { DeviceId } from "../../devices/device.ts";
 import type { FarplugNode } from "../../devices/node.ts";
+import { ambiguous } from "../../devices/selector.ts";
+import type { Peer } from "../../mesh/link.ts";
 import { isObject, type Json, type JsonObject, parseJson, type Scalar } from "../../util/json.ts";
 import { KeyedMutex } from "../../util/mutex.ts";
 import { Problem } from "../../util/problem.ts";
@@ -13,16 +15,21 @@ const MAX_COMMAND_BYTES = 4096;
 /** Room for one automation that flips two switches on each of 200 ports. */
 const BURST = 500;
 const PER_SECOND = 50;
+/** A broker may close the connection over any other character in a topic (MQTT 3.1.1, 1.5.3). */
+const TOPIC_LEVEL = /^[^/+#\p{Cc}\p{Cs}\p{Noncharacter_Code_Point}]+$/u;
 
 /** Listed here, so that an action that the catalog gains is not opened to MQTT by accident. */
 const ACTIONS = "set press share unshare attach detach rename reset forget devices reload".split(" ");
 
-type Node = Pick<FarplugNode, "id" | "devices" | "log" | "reload">;
+type Node = Pick<FarplugNode, "id" | "devices" | "link" | "log" | "reload" | "reloaded">;
 
 /** Carries out what arrives on the node's command and request topics, for the length of one session. */
-export function takeCommands(node: Node, session: Session, springBack: (device: DeviceId) => void): void {
+export function takeCommands(
+  node: Node,
+  session: Session,
+  { arrived, springBack }: { arrived(): void; springBack(device: DeviceId): void },
+): void {
   const { devices, log } = node;
-  const topics = nodeTopics(node.id);
   const mutex = new KeyedMutex();
   const bucket = new TokenBucket(BURST, PER_SECOND);
   let running = 0;
@@ -30,13 +37,44 @@ export function takeCommands(node: Node, session: Session, springBack: (device: 
 
   const gate = (run: (message: Message) => Promise<void>) => (message: Message) => {
     if (!admit(message)) return;
+    arrived();
     running++;
     void run(message).finally(() => running--);
   };
   // In order within a device: a light's ON follows its colour, and must find that colour stored.
   const setInTurn = (message: Message): Promise<void> => mutex.run(message.wild[0] ?? "", () => set(message));
-  void session.subscribe(topics.device("+").set("+"), gate(setInTurn));
-  void session.subscribe(topics.request("+"), gate(answer));
+
+  /** Returns what ends it. */
+  function listenAs(address: string): () => void {
+    const topics = nodeTopics(address);
+    const handlers = [
+      [topics.device("+").set("+"), gate(setInTurn)],
+      [topics.request("+"), gate(answer)],
+    ] as const;
+    for (const [filter, handle] of handlers) void session.subscribe(filter, handle);
+    return () => {
+      for (const [filter, handle] of handlers) void session.unsubscribe(filter, handle);
+    };
+  }
+
+  let named: { name: string; leave?(): void } | undefined;
+  function followName(): void {
+    const { name } = node.link.peers.self();
+    if (name === named?.name) return;
+    named?.leave?.();
+    named = { name, leave: name !== node.id && TOPIC_LEVEL.test(name) ? listenAs(name) : undefined };
+  }
+  listenAs(node.id);
+  followName();
+  node.reloaded.on(followName, session.signal);
+
+  /** Namesakes would both obey. */
+  function refuseAmbiguous(message: Message): void {
+    const address = addressOf(message);
+    const isRival = ({ id, name }: Peer): boolean => id === address || name === address;
+    if (address === node.id || !node.link.peers.list().some(isRival)) return;
+    throw new Problem("node-ambiguous", `More than one node is called "${address}".`, `Use the id: ${node.id}.`);
+  }
 
   function admit({ topic, retained }: Message): boolean {
     if (retained) {
@@ -55,10 +93,12 @@ export function takeCommands(node: Node, session: Session, springBack: (device: 
   }
 
   async function set(message: Message): Promise<void> {
-    const [id = "", key = ""] = message.wild;
+    const [device = "", key = ""] = message.wild;
+    let id = device;
     try {
-      const view = devices.get(id);
-      if (!view) throw new Problem("no-such-entity", "This node has no such device.", "Use a topic from discovery.");
+      refuseAmbiguous(message);
+      const view = devices.get(device) ?? viewNamed(device);
+      id = view.id;
       // The catalog logs its own refusals.
       await devices.execute(commandOf(view, key, textOf(message)), "mqtt").catch(() => springBack(id));
     } catch (error) {
@@ -68,6 +108,17 @@ export function takeCommands(node: Node, session: Session, springBack: (device: 
     }
   }
 
+  function viewNamed(name: string): DeviceView {
+    const views = devices.list().filter((view) => view.name.toLowerCase() === name.toLowerCase());
+    if (views.length > 1)
+      throw ambiguous(
+        name,
+        views.map(({ device }) => device),
+      );
+    if (!views[0]) throw new Problem("no-such-entity", "This node has no such device.", "Use a topic from discovery.");
+    return views[0];
+  }
+
   async function answer(message: Message): Promise<void> {
     const [action = ""] = message.wild;
     let transaction: Scalar | undefined;
@@ -75,12 +126,14 @@ export function takeCommands(node: Node, session: Session, springBack: (device: 
     try {
       const { transaction: given, ...params } = paramsOf(action, textOf(message));
       if (typeof given === "string" || typeof given === "number") transaction = given;
+      refuseAmbiguous(message);
       response = { status: "ok", data: await perform(action, params) };
     } catch (error) {
       response = { status: "error", error: Problem.from(error).toJSON() };
     }
     // An unknown action is not echoed in a topic of any length.
-    await session.publish(topics.response(action.slice(0, 64)), encode({ ...response, transaction }));
+    const topic = nodeTopics(addressOf(message)).response(action.slice(0, 64));
+    await session.publish(topic, encode({ ...response, transaction }));
   }
 
   async function perform(action: string, params: Record<string, unknown>): Promise<Json> {
@@ -92,6 +145,11 @@ export function takeCommands(node: Node, session: Session, springBack: (device: 
     const view = await devices.execute({ ...params, action }, "mqtt");
     return view ? summary(view) : null;
   }
+}
+
+/** The node's id or name, whichever the sender used. */
+function addressOf({ topic }: Message): string {
+  return topic.split("/")[1] ?? "";
 }
 
 function textOf({ payload }: Message): string {

@@ -1,6 +1,6 @@
 import { readFile, stat } from "node:fs/promises";
 import { connect, isIP, type Socket } from "node:net";
-import { connect as connectTls } from "node:tls";
+import { connect as connectTls, createSecureContext, type SecureContextOptions } from "node:tls";
 import type { Options } from "../../core/config/schema.ts";
 import { isObject } from "../../util/json.ts";
 import { errorCode, messageOf, Problem } from "../../util/problem.ts";
@@ -16,10 +16,20 @@ type PemOption = "mqtt_ca_file" | "mqtt_cert_file" | "mqtt_key_file";
 export async function dial(url: string, options: Pick<Options, PemOption>): Promise<Socket> {
   const { host, port, tls } = endpointOf(url);
   if (!tls) return connect({ host, port });
+  return connectTls({ host, port, ...(await readTlsOptions(options)), servername: isIP(host) ? undefined : host });
+}
+
+export async function readTlsOptions(options: Pick<Options, PemOption>): Promise<SecureContextOptions> {
   const ca = await readPem(options, "mqtt_ca_file");
   const cert = await readPem(options, "mqtt_cert_file");
   const key = (await readPem(options, "mqtt_key_file")) ?? cert;
-  return connectTls({ host, port, ca, cert, key, servername: isIP(host) ? undefined : host });
+  try {
+    createSecureContext({ ca, cert, key });
+  } catch (error) {
+    const cure = "Give mqtt_cert_file and mqtt_key_file a certificate and its own key, with no passphrase.";
+    throw new Problem("broker-certificate-file", `The client certificate is unusable: ${messageOf(error)}.`, cure);
+  }
+  return { ca, cert, key };
 }
 
 async function readPem(options: Pick<Options, PemOption>, option: PemOption): Promise<string | undefined> {
@@ -39,7 +49,8 @@ async function readPem(options: Pick<Options, PemOption>, option: PemOption): Pr
 export function connectionProblem(url: string, error: unknown): Problem {
   if (error instanceof Problem) return error;
   if (isObject(error) && LOGIN_REFUSED.includes(error.code)) {
-    const cure = "Check mqtt_username and mqtt_password. If the login came with an invitation, join again.";
+    const cure =
+      "Check mqtt_username and mqtt_password. If the login came with an invitation, correct it on the node that gave it: this one follows.";
     return new Problem("broker-login", `The MQTT broker at ${url} refused the login.`, cure);
   }
   const code = errorCode(error);

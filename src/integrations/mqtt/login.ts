@@ -1,6 +1,7 @@
 import type { BrokerLogin } from "../../mesh/link.ts";
 import { hostAndPort, isAllowed } from "../../util/net/addresses.ts";
-import { Problem } from "../../util/problem.ts";
+import { readUrl, type Url, UrlMistake } from "../../util/net/url.ts";
+import { messageOf, Problem } from "../../util/problem.ts";
 
 export type Endpoint = { host: string; port: number; tls: boolean };
 
@@ -8,19 +9,22 @@ export type Endpoint = { host: string; port: number; tls: boolean };
 const ONLY_HERE = ["127.0.0.0/8", "::1", "0.0.0.0", "::", "172.30.32.0/23"];
 const NAME_ONLY_HERE = /^(localhost|(core|local|[0-9a-f]{8})-[\w-]+)$|\.(localhost|local\.hass\.io)$/i;
 
-function parse(url: string): URL {
-  const parsed = URL.canParse(url) ? new URL(url) : undefined;
-  if (parsed?.hostname && /^mqtts?:$/.test(parsed.protocol)) return parsed;
-  // The text itself stays out of the message, since a password may be what broke it.
-  const cure =
-    "Write mqtt_url as mqtt://HOST:PORT or mqtts://HOST:PORT, and the login as mqtt_username and mqtt_password.";
-  throw new Problem("broker-url", "The broker's address is not a valid URL.", cure);
+function parse(url: string): Url {
+  try {
+    const parsed = readUrl(url, { hasLogin: true });
+    if (/^mqtts?$/.test(parsed.scheme)) return parsed;
+    throw new UrlMistake("it is not for MQTT");
+  } catch (error) {
+    const cure =
+      "Write mqtt_url as mqtt://HOST:PORT or mqtts://HOST:PORT, and the login as mqtt_username and mqtt_password.";
+    throw new Problem("broker-url", `The broker's address is not a valid URL: ${messageOf(error)}.`, cure);
+  }
 }
 
 export function endpointOf(url: string): Endpoint {
-  const { protocol, hostname, port } = parse(url);
-  const tls = protocol === "mqtts:";
-  return { host: hostname.replace(/^\[|\]$/g, ""), port: port ? Number(port) : tls ? 8883 : 1883, tls };
+  const { scheme, host, port } = parse(url);
+  const tls = scheme === "mqtts";
+  return { host, port: port ?? (tls ? 8883 : 1883), tls };
 }
 
 export function urlOf({ host, port, tls }: Endpoint): string {
@@ -32,21 +36,13 @@ export function plainLogin({ url, username, password }: BrokerLogin): BrokerLogi
   const parsed = parse(url);
   const login = {
     url: urlOf(endpointOf(url)),
-    username: username || decoded(parsed.username) || undefined,
-    password: password || decoded(parsed.password) || undefined,
+    username: username || parsed.username,
+    password: password || parsed.password,
   };
   if (login.password && !login.username) {
     throw new Problem("broker-login", "The MQTT broker's login has a password but no name.", "Set mqtt_username.");
   }
   return login;
-}
-
-function decoded(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
 }
 
 /**

@@ -1,15 +1,17 @@
-import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
 import { MqttClient } from "mqtt";
 import type { BrokerLogin } from "../../mesh/link.ts";
 import { Channel } from "../../util/channel.ts";
 import type { Log } from "../../util/log.ts";
 import { aborted, pause } from "../../util/wait.ts";
+import type { BrokerLimits } from "./limits.ts";
 import { limitIncoming } from "./packet-limit.ts";
 import { matchTopic } from "./topics.ts";
 
 /** What the broker has not acknowledged yet, with an allowance for what the library keeps of each message. */
 const MAX_UNACKNOWLEDGED_BYTES = 32 * 1024 * 1024;
 const BOOKKEEPING_BYTES = 1024;
+const MAX_HEADER_BYTES = 9;
 const COPY_MS = 1000;
 const KEEPALIVE_SECONDS = 20;
 const CONNECT_MS = 8000;
@@ -28,6 +30,7 @@ export type SessionSettings = {
   login: BrokerLogin;
   clientId: string;
   will: { topic: string; payload: string };
+  limits: BrokerLimits;
   log: Log;
 };
 
@@ -35,6 +38,8 @@ type Subscription = { filter: string; handle(message: Message): void };
 
 /** One connection to a broker, used once. Nothing here rejects after `open`: a failure aborts `signal`. */
 export class Session {
+  /** It stays within them. */
+  readonly limits: BrokerLimits;
   readonly #client: MqttClient;
   readonly #log: Log;
   readonly #ended = new AbortController();
@@ -48,13 +53,14 @@ export class Session {
   /** The connection is about to be closed on purpose; last messages may still be published. */
   readonly closing = new Channel();
 
-  private constructor(socket: Socket, { login, clientId, will, log }: SessionSettings) {
+  private constructor(socket: Duplex, { login, clientId, will, limits, log }: SessionSettings) {
+    this.limits = limits;
     this.#log = log;
     this.#client = new MqttClient(() => limitIncoming(socket, log), {
       clientId,
       username: login.username,
       password: login.password,
-      will: { topic: will.topic, payload: Buffer.from(will.payload), qos: 1, retain: true },
+      will: { topic: will.topic, payload: Buffer.from(will.payload), ...this.#termsFor(true) },
       keepalive: KEEPALIVE_SECONDS,
       connectTimeout: CONNECT_MS,
       reconnectPeriod: 0,
@@ -74,7 +80,7 @@ export class Session {
   }
 
   /** Logs in over `socket`. Rejects with the socket's or the broker's error. */
-  static async open(socket: Socket, settings: SessionSettings, signal: AbortSignal): Promise<Session> {
+  static async open(socket: Duplex, settings: SessionSettings, signal: AbortSignal): Promise<Session> {
     const session = new Session(socket, settings);
     const connected = new Promise((resolve) => session.#client.once("connect", resolve));
     await Promise.race([connected, aborted(signal), aborted(session.signal)]);
@@ -83,13 +89,22 @@ export class Session {
     return session;
   }
 
+  /** A broker hangs up on a packet that is past its limit. */
+  fits(topic: string, payload: string): boolean {
+    const { maxPacketBytes } = this.limits;
+    return (
+      !maxPacketBytes || Buffer.byteLength(topic) + Buffer.byteLength(payload) + MAX_HEADER_BYTES <= maxPacketBytes
+    );
+  }
+
   /** Resolves with whether the broker took the message. */
   async publish(topic: string, payload: string, retain = false): Promise<boolean> {
+    if (!this.fits(topic, payload)) return false;
     const weight = payload.length + BOOKKEEPING_BYTES;
     this.#unacknowledged += weight;
     if (this.#unacknowledged > MAX_UNACKNOWLEDGED_BYTES)
       this.#ended.abort(new Error("32 MiB wait for it to take them"));
-    const taken = await this.#attempt(() => this.#client.publishAsync(topic, payload, { qos: 1, retain }));
+    const taken = await this.#attempt(() => this.#client.publishAsync(topic, payload, this.#termsFor(retain)));
     this.#unacknowledged -= weight;
     return taken;
   }
@@ -121,6 +136,10 @@ export class Session {
     this.#client.end(false);
     await pause(FAREWELL_MS, this.signal);
     this.#ended.abort();
+  }
+
+  #termsFor(retain: boolean): { qos: 0 | 1; retain: boolean } {
+    return { qos: this.limits.noQos1 ? 0 : 1, retain: retain && !this.limits.noRetain };
   }
 
   #attempt(act: () => Promise<unknown>): Promise<boolean> {

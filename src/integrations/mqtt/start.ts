@@ -1,13 +1,16 @@
 import type { FarplugNode } from "../../devices/node.ts";
 import type { BrokerLogin } from "../../mesh/link.ts";
+import { Channel } from "../../util/channel.ts";
 import { lanAddresses } from "../../util/net/addresses.ts";
-import type { ProblemJson } from "../../util/problem.ts";
+import { Problem, type ProblemJson } from "../../util/problem.ts";
 import { startAnnouncer } from "../home-assistant/announcer.ts";
 import { followPresence, type Presence } from "../home-assistant/presence.ts";
 import type { Choice } from "./broker-choice.ts";
 import { takeCommands } from "./commands.ts";
 import { Connection } from "./connection.ts";
+import { watchDelivery } from "./delivery.ts";
 import { publishEvents } from "./events.ts";
+import { handOverBroker } from "./handover.ts";
 import { followPeers } from "./peers.ts";
 import { reloadOnMessages } from "./reload-on.ts";
 import { ROOT } from "./topics.ts";
@@ -35,15 +38,28 @@ export type MqttStatus = {
 export async function startMqtt(node: FarplugNode): Promise<void> {
   const connection = new Connection(node);
   const presence: Presence = { state: "unknown" };
+  // A command may mean a node whose card has only just come.
+  const commanded = new Channel();
 
+  // First, so that the broker still has the card of a box that has this one's id.
+  followPeers(node, connection, commanded);
   connection.opened.on((session) => {
-    const { announce, restate } = startAnnouncer(node, session);
+    const { announce, restate, published } = startAnnouncer(node, session);
     // Subscribed before anything is announced, so that a command sent on sight is not lost.
-    takeCommands(node, session, restate);
-    followPresence(presence, session, node.options().discovery_prefix, announce);
+    takeCommands(node, session, { arrived: () => commanded.emit(), springBack: restate });
+    const prefix = node.options().discovery_prefix;
+    followPresence(presence, session, prefix, announce);
     announce();
+    if (connection.choice?.source !== "embedded")
+      void watchDelivery({
+        node: node.id,
+        prefix,
+        session,
+        published,
+        report: (problem) => connection.report(problem),
+      });
   });
-  followPeers(node, connection);
+  handOverBroker(node, connection);
   publishEvents(node, connection);
   reloadOnMessages(node, connection);
 
@@ -53,13 +69,18 @@ export async function startMqtt(node: FarplugNode): Promise<void> {
     source: connection.choice?.source,
     url: connection.choice?.login.url,
     topic: `${ROOT}/${node.id}`,
-    problem: connection.problem?.toJSON(),
+    problem: (node.link.membership.exile() ?? connection.problem)?.toJSON(),
     homeAssistant: { ...presence },
   }));
   // Only the embedded broker's login: any other is the user's own, or the Supervisor's.
   node.methods.handle("mqtt.login", () => {
     if (connection.choice?.source !== "embedded") return null;
     return connection.loginFor(lanAddresses(node.options().listen_address)[0]) ?? null;
+  });
+  node.methods.handle("mqtt.new-password", () => {
+    if (connection.choice?.source === "embedded") return connection.changePassword();
+    const cure = "Change the password on the broker, and then mqtt_password on the node that has that option.";
+    throw new Problem("broker-not-embedded", "This node runs no broker of its own.", cure);
   });
 
   const running = connection.run();

@@ -4,7 +4,7 @@ import type { Json } from "../../util/json.ts";
 
 export const ROOT = "farplug";
 
-/** The topics of one node. Any argument may be the wildcard `+`. docs/topics.md describes the payloads. */
+/** The topics of one node. Any argument may be the wildcard `+`. docs/reference/topics.md describes the payloads. */
 export function nodeTopics(node: NodeId) {
   const base = `${ROOT}/${node}`;
   return {
@@ -13,6 +13,7 @@ export function nodeTopics(node: NodeId) {
     info: `${base}/info`,
     health: `${base}/health`,
     link: `${base}/link`,
+    check: `${base}/check`,
     event: (type: string, device?: DeviceId) => `${base}/event/${type}${device ? `/${device}` : ""}`,
     request: (action: string) => `${base}/request/${action}`,
     response: (action: string) => `${base}/response/${action}`,

@@ -10,6 +10,7 @@ import { USB_CLASS } from "../../platform/usb/device.ts";
 import type { Json, JsonObject } from "../../util/json.ts";
 import { lanAddresses } from "../../util/net/addresses.ts";
 import { aborted } from "../../util/wait.ts";
+import { keepHealth } from "./health.ts";
 import { relay, type Source } from "./relay.ts";
 import type { DeviceDetails, FeedItem, HistoryEntry, MonitorItem, PanelDevice } from "./shapes.ts";
 
@@ -25,6 +26,7 @@ type Node = Pick<FarplugNode, "link" | "devices" | "problems" | "methods" | "opt
 
 export function serveFeed(node: Node, historyOf: (id: DeviceId) => HistoryEntry[]): void {
   const { link, devices, problems, methods } = node;
+  const healthOf = keepHealth(node);
   /** Answers a stream with one line of JSON for each item. */
   const answer = <T>(request: StreamRequest, source: Source<T>): Promise<void> =>
     relay(source, request.accept().resume(), (json) => `${json}\n`, node.signal);
@@ -33,7 +35,7 @@ export function serveFeed(node: Node, historyOf: (id: DeviceId) => HistoryEntry[
   methods.handle("panel.details", ({ device }): DeviceDetails => {
     const view = devices.find(device);
     const controls = view.controls.map(({ transport, ...control }) => ({ ...control, way: transport }));
-    return { device: describe(node, view), controls, history: historyOf(view.id) };
+    return { device: describe(node, view), controls, history: historyOf(view.id), health: healthOf(view.id) };
   });
   methods.handle("panel.command", async ({ command, admin }) => {
     // Someone who is no administrator may do what the entities let them do anyway.
@@ -58,7 +60,11 @@ export function serveFeed(node: Node, historyOf: (id: DeviceId) => HistoryEntry[
     answer<MonitorItem>(request, (send, signal) => {
       const pass = (item: Json): void => {
         const { skipped, ...chunk } = item as JsonObject;
-        send((skipped ? { type: "skipped", bytes: skipped } : { type: "data", ...chunk }) as MonitorItem);
+        send(
+          (skipped
+            ? { type: "skipped", bytes: skipped }
+            : { type: chunk.note ? "note" : "data", ...chunk }) as MonitorItem,
+        );
       };
       send({ type: "open" });
       return methods.answer("local", "serial.monitor", request.params, { signal, send: pass });

@@ -1,4 +1,4 @@
-// What the API sends, as docs/api.md describes it. Types only, so that the page can share them.
+// What the API sends, as docs/reference/api.md describes it. Types only, so that the page can share them.
 
 import type { Status } from "../../devices/catalog.ts";
 import type { Control } from "../../devices/control.ts";
@@ -19,10 +19,25 @@ export type PanelDevice = DeviceSummary & {
 
 export type HistoryEntry = Omit<Status, "ready"> & { time: string };
 
-export type DeviceDetails = { device: PanelDevice; controls: Control[]; history: HistoryEntry[] };
+/** One step of time, `age` steps before the present one. `outages` counts those that began in it. */
+export type HealthSlot = {
+  age: number;
+  bytes: number;
+  events: number;
+  outages: number;
+  outage_ms: number;
+  /** The slowest, while it was attached. */
+  round_trip_ms?: number;
+};
+export type HealthSpan = { step_ms: number; length: number; slots: HealthSlot[] };
+/** `kept_ms`: for how long its node has been running. */
+export type Health = { kept_ms: number; hour: HealthSpan; day: HealthSpan };
+
+/** An older node sends no `health`. */
+export type DeviceDetails = { device: PanelDevice; controls: Control[]; history: HistoryEntry[]; health?: Health };
 
 /** `name` is its label. */
-export type PanelNode = Pick<Peer, "id" | "name" | "version" | "addresses" | "addon" | "online"> & {
+export type PanelNode = Pick<Peer, "id" | "name" | "version" | "addresses" | "addon" | "online" | "role"> & {
   link: "self" | "up" | "down";
   round_trip_ms?: number;
   problem?: ProblemJson;
@@ -40,6 +55,7 @@ export type PanelEvent = (FeedItem & { node_id: string }) | { type: "nodes"; nod
 export type MonitorItem =
   | { type: "open" }
   | { type: "data"; time: number; direction: "from-device" | "to-device"; hex: string }
+  | { type: "note"; time: number; note: string }
   | { type: "skipped"; bytes: number };
 
 /** Any stream may end with this. */
@@ -48,5 +64,10 @@ export type StreamFailure = { type: "problem"; problem: ProblemJson };
 /** `refusal` says why the caller is no administrator. */
 export type Session = { version: string; node_id: string; admin: boolean; refusal?: ProblemJson };
 
-export type InvitationLines = { token: string; closes_at: string; lines: { address: string; line: string }[] };
+export type InvitationLines = {
+  token: string;
+  closes_at: string;
+  role: Peer["role"];
+  lines: { address: string; line: string }[];
+};
 export type InvitationStatus = { open: boolean; closes_at?: string; used_by?: string };

@@ -35,7 +35,7 @@ export async function startPanel(node: FarplugNode): Promise<void> {
       ? link.request(link.peers.resolve(other).id, "doctor.diagnostics", {}, signal)
       : (await doctor()).diagnose(node, historyOf),
   );
-  methods.handle("invite.line", async ({ minutes }) => (await import("./invite/invitation.ts")).invite(node, minutes));
+  methods.handle("invite.line", async (terms) => (await import("./invite/invitation.ts")).invite(node, terms));
 
   const stored = node.store.section("panel");
   node.log.hide(stored.get().token);

@@ -1,5 +1,5 @@
 import { isIP } from "node:net";
-import { Type } from "@sinclair/typebox";
+import * as Type from "@sinclair/typebox";
 import { fits, listOf, nodeId, object, optional, some } from "../../core/validate.ts";
 import type { NodeCard } from "../link.ts";
 
@@ -18,16 +18,18 @@ const CARD = object({
   port: word,
   addresses: listOf(some()),
   addon: optional(some()),
+  since: optional(some()),
 });
 
 /** A card with nothing but its known fields, or undefined when it is malformed. Host names are never dialled. */
 export function readCard(value: unknown): NodeCard | undefined {
   if (!fits(CARD, value)) return undefined;
-  const { id, name, version, protocol, addresses, port, addon } = value;
+  const { id, name, version, protocol, addresses, port, addon, since } = value;
   const usable = addresses
     .slice(0, MAX_ADDRESSES)
     .filter((address): address is string => typeof address === "string" && address.length <= 64 && !!isIP(address));
-  return { id, name, version, protocol, addresses: usable, port, addon: addon === true };
+  const age = Number.isSafeInteger(since) ? { since: Number(since) } : {};
+  return { id, name, version, protocol, addresses: usable, port, addon: addon === true, ...age };
 }
 
 /** Each node's name, with as much of its id as tells it from a namesake. */
@@ -40,4 +42,8 @@ export function labelOf(node: Named, all: readonly Named[]): string {
 
 export function distinct(endpoints: readonly Endpoint[]): Endpoint[] {
   return [...new Map(endpoints.map((endpoint) => [`${endpoint.host} ${endpoint.port}`, endpoint])).values()];
+}
+
+export function endpointsOf({ addresses, port }: NodeCard): Endpoint[] {
+  return port === 0 ? [] : addresses.map((host) => ({ host, port }));
 }

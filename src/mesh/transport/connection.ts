@@ -3,6 +3,7 @@ import type { JsonObject } from "../../util/json.ts";
 import { plainAddress } from "../../util/net/addresses.ts";
 import { borrowReads } from "../../util/net/direct.ts";
 import { Frame, type FrameHandler, FrameReader, jsonFrame, readJson, violation } from "./frames.ts";
+import { RecordWriter } from "./record-writer.ts";
 import { MAX_STREAMS, type Wire } from "./session.ts";
 import { WINDOW_BYTES } from "./stream.ts";
 import { HANDSHAKE_MS } from "./tls.ts";
@@ -21,10 +22,12 @@ export class Connection implements Wire {
   /** The addresses of its two ends. */
   readonly route: string;
   readonly #socket: Socket;
+  readonly #writer: RecordWriter;
   readonly #deadline: NodeJS.Timeout;
 
   constructor(socket: Socket) {
     this.#socket = socket;
+    this.#writer = new RecordWriter(socket);
     this.route = [socket.localAddress, socket.remoteAddress].map((address = "") => plainAddress(address)).join(" ");
     this.#deadline = setTimeout(() => socket.destroy(), HANDSHAKE_MS);
     const reader = new FrameReader((type, id, body) => socket.destroyed || this.onFrame(type, id, body));
@@ -57,28 +60,33 @@ export class Connection implements Wire {
     this.send(jsonFrame(Frame.Hello, 0, hello));
   }
 
+  /** For a connection that carries one Hello each way. Resolves with the answer, or with nothing if it closes first. */
+  exchange(hello: JsonObject): Promise<JsonObject | undefined> {
+    return new Promise((resolve) => {
+      this.onHello((answer) => {
+        resolve(answer);
+        this.destroy();
+      });
+      this.sendHello(hello);
+      void this.closed.then(() => resolve(undefined));
+    });
+  }
+
   established(): void {
     clearTimeout(this.#deadline);
   }
 
   send(frame: Buffer, body?: Buffer): void {
-    const socket = this.#socket;
-    if (!socket.writable) return;
-    if (body) {
-      socket.cork();
-      socket.write(frame);
-      socket.write(body);
-      socket.uncork();
-    } else if (!socket.write(frame) && socket.writableLength > MAX_QUEUED_BYTES) {
-      socket.destroy(violation("it does not read"));
-    }
+    if (!this.#socket.writable) return;
+    this.#writer.write(frame, body);
+    if (this.#writer.queued > MAX_QUEUED_BYTES) this.#socket.destroy(violation("it does not read"));
   }
 
   /** Closes after what has been sent has left, or soon anyway. */
   end(): void {
     this.onFrame = () => {};
     this.onLife = () => {};
-    this.#socket.end();
+    this.#writer.end();
     setTimeout(() => this.#socket.destroy(), FAREWELL_MS).unref();
   }
 

@@ -96,7 +96,7 @@ export class Courier implements Express {
     if (copy && fresh) this.#waryUntil = performance.now() + WARY_MS;
     if (bytes.length > 0) tracked.owed = lane;
     // First, as someone waits for these.
-    if (fresh) stream.receiveData(bytes.subarray(known));
+    if (fresh) stream.receiveData(known === 0 ? bytes : bytes.subarray(known));
     this.receipt(stream, received);
     if (!tracked.owed) return;
     if (copy || bytes.length > QUICK_BYTES / 2 || this.#isWary()) this.#confirm(stream, tracked);

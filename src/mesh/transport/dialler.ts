@@ -17,6 +17,8 @@ const REFUSED_MS = 5000;
 
 export interface Dialling {
   label(): string;
+  /** Whether a connection is to be made just now. */
+  due(): boolean;
   endpoints(): Endpoint[];
   /** Resolves with why it failed, if it did. */
   attempt(endpoint: Endpoint, reached: () => void): Promise<Problem | undefined>;
@@ -25,7 +27,7 @@ export interface Dialling {
 }
 
 /**
- * Dials whenever there is no connection or a doubtful one: briskly while the node is wanted, else ever more seldom,
+ * Dials whenever a connection is due: briskly while the node is wanted, else ever more seldom,
  * since it may want us and be unable to dial. Attempts overlap, because TCP's own retries soon get seconds apart.
  */
 export async function keepDialling(neighbour: Neighbour, dialling: Dialling, signal: AbortSignal): Promise<void> {
@@ -61,9 +63,9 @@ export async function keepDialling(neighbour: Neighbour, dialling: Dialling, sig
   }
 
   while (!signal.aborted) {
-    if (!neighbour.needsConnection) {
+    if (!dialling.due()) {
       const upSince = performance.now();
-      await pause(Number.POSITIVE_INFINITY, signal, neighbour.stirred);
+      await pause(Number.POSITIVE_INFINITY, signal, neighbour.stirred, dialling.news);
       failures.clear();
       // A connection that fails as soon as it is made must not be redialled in a tight loop.
       if (performance.now() - upSince > COURTESY_MS) startAfresh();

@@ -4,7 +4,7 @@ import { Problem } from "../../util/problem.ts";
 /** Raised for any change that an older node would misread. The layout of Hello never changes. */
 export const PROTOCOL = 1;
 
-/** See docs/link-protocol.md. */
+/** See docs/developers/link-protocol.md. */
 export const Frame = {
   Hello: 1,
   Resume: 2,
@@ -22,7 +22,6 @@ export const Frame = {
 
 export const HEADER_BYTES = 8;
 export const MAX_BODY_BYTES = 1024 * 1024;
-const NOTHING = Buffer.alloc(0);
 
 export function violation(what: string): Problem {
   const cure = "Run the same version of Farplug on every node. If it persists, report it.";
@@ -32,10 +31,20 @@ export function violation(what: string): Problem {
 /** A frame with room for `room` of the `length` bytes of its body, which the caller fills in. */
 export function startFrame(type: number, id: number, length: number, room = length): Buffer {
   const frame = Buffer.allocUnsafe(HEADER_BYTES + room);
-  frame[0] = type;
-  frame.writeUIntBE(length, 1, 3);
-  frame.writeUInt32BE(id, 4);
+  putWord(frame, 0, (type << 24) | length);
+  putWord(frame, 4, id);
   return frame;
+}
+
+// Buffer's own methods check their arguments, which shows in the time of every frame until V8 has optimised them.
+function putWord(bytes: Buffer, at: number, word: number): void {
+  for (let shift = 24; shift >= 0; shift -= 8) bytes[at++] = word >>> shift;
+}
+
+function wordAt(bytes: Buffer, at: number): number {
+  let word = 0;
+  for (const end = at + 4; at < end; at++) word = (word << 8) | (bytes[at] as number);
+  return word;
 }
 
 export function emptyFrame(type: number, id: number): Buffer {
@@ -73,8 +82,8 @@ const PARCEL_BYTES = 9;
 export function parcelFrame(id: number, { offset, bytes, received, copy, wary }: Parcel): Buffer {
   const frame = startFrame(Frame.Parcel, id, PARCEL_BYTES + bytes.length);
   frame[HEADER_BYTES] = +copy | (+wary << 1);
-  frame.writeUInt32BE(offset >>> 0, HEADER_BYTES + 1);
-  frame.writeUInt32BE(received >>> 0, HEADER_BYTES + 5);
+  putWord(frame, HEADER_BYTES + 1, offset);
+  putWord(frame, HEADER_BYTES + 5, received);
   frame.set(bytes, HEADER_BYTES + PARCEL_BYTES);
   return frame;
 }
@@ -82,9 +91,9 @@ export function parcelFrame(id: number, { offset, bytes, received, copy, wary }:
 /** Only the low 32 bits of its two counts are sent, so each is taken to be the one nearest to what is expected. */
 export function readParcel(body: Buffer, nearOffset: number, nearReceived: number): Parcel {
   if (body.length < PARCEL_BYTES) throw violation("a parcel that is too short");
-  const count = (at: number, near: number): number => near + ((body.readUInt32BE(at) - near) | 0);
-  const flags = body.readUInt8();
-  const [offset, received] = [count(1, nearOffset), count(5, nearReceived)];
+  const flags = body[0] as number;
+  const offset = nearOffset + ((wordAt(body, 1) - nearOffset) | 0);
+  const received = nearReceived + ((wordAt(body, 5) - nearReceived) | 0);
   return { offset, received, copy: !!(flags & 1), wary: !!(flags & 2), bytes: body.subarray(PARCEL_BYTES) };
 }
 
@@ -98,15 +107,18 @@ export function readJson(body: Buffer): JsonObject {
   throw violation("a message that is not a JSON object");
 }
 
+/** `body` is only borrowed. */
 export type FrameHandler = (type: number, id: number, body: Buffer) => void;
 
-/** Splits bytes into whole frames, which are copies. Handing on each TLS record instead would cost a write each. */
+/** Splits bytes into frames. Data is handed on in the pieces in which it comes, and every other frame whole. */
 export class FrameReader {
   readonly #handle: FrameHandler;
-  readonly #header = Buffer.alloc(HEADER_BYTES);
+  #type = 0;
+  #id = 0;
   #headerFill = 0;
-  #body = NOTHING;
   #missing = 0;
+  /** Of a frame that spans chunks. */
+  #body: Buffer | undefined;
 
   constructor(handle: FrameHandler) {
     this.#handle = handle;
@@ -114,25 +126,31 @@ export class FrameReader {
 
   /** Throws a Problem at a frame that is too long, as soon as its header is in. */
   feed(chunk: Buffer): void {
-    const header = this.#header;
     for (let at = 0; at < chunk.length; ) {
-      if (this.#headerFill < HEADER_BYTES) {
-        while (this.#headerFill < HEADER_BYTES && at < chunk.length) header[this.#headerFill++] = chunk[at++] as number;
-        if (this.#headerFill < HEADER_BYTES) return;
-        this.#missing = header.readUIntBE(1, 3);
-        if (this.#missing > MAX_BODY_BYTES) throw violation(`a frame of ${this.#missing} bytes`);
-        this.#body = this.#missing === 0 ? NOTHING : Buffer.allocUnsafe(this.#missing);
+      for (; this.#headerFill < HEADER_BYTES; this.#headerFill++) {
+        if (at === chunk.length) return;
+        const byte = chunk[at++] as number;
+        if (this.#headerFill === 0) this.#type = byte;
+        else if (this.#headerFill < 4) this.#missing = (this.#missing << 8) | byte;
+        else this.#id = (this.#id << 8) | byte;
       }
+      if (this.#missing > MAX_BODY_BYTES) throw violation(`a frame of ${this.#missing} bytes`);
       const piece = chunk.subarray(at, at + this.#missing);
-      this.#body.set(piece, this.#body.length - this.#missing);
       at += piece.length;
-      this.#missing -= piece.length;
-      if (this.#missing > 0) return;
-      const type = header[0] as number;
-      const body = this.#body;
-      this.#headerFill = 0;
-      this.#body = NOTHING;
-      if (type !== Frame.Data || body.length > 0) this.#handle(type, header.readUInt32BE(4), body);
+      this.#take(piece);
     }
+  }
+
+  #take(piece: Buffer): void {
+    const isData = this.#type === Frame.Data;
+    if (!isData && piece.length < this.#missing) this.#body ??= Buffer.allocUnsafe(this.#missing);
+    const body = this.#body ?? piece;
+    this.#body?.set(piece, body.length - this.#missing);
+    this.#missing -= piece.length;
+    if (this.#missing === 0) {
+      this.#headerFill = 0;
+      this.#body = undefined;
+    }
+    if (isData ? piece.length > 0 : this.#missing === 0) this.#handle(this.#type, this.#id >>> 0, body);
   }
 }

@@ -2,6 +2,7 @@ import { Channel } from "../../util/channel.ts";
 import type { Json } from "../../util/json.ts";
 import { Problem } from "../../util/problem.ts";
 import type { LinkQuality, LinkState, NodeId } from "../link.ts";
+import type { Rank } from "../membership/twins.ts";
 import { isRefusal, restarted, silent, unreachable } from "../problems.ts";
 import type { Connection } from "./connection.ts";
 import { Courier, STALL_MS } from "./courier.ts";
@@ -28,11 +29,13 @@ const REFUSAL_MS = 70_000;
 const SLACK_MS = 50;
 /** How long a main lane that was replaced stays open, so that the other side hears of the new one first. */
 const HANDOVER_MS = 2000;
+/** How long the box that has the link gets to answer, when another calls with its id. */
+const CHALLENGE_MS = 1000;
 const RECENT_MS = 600_000;
 const MAX_RECENT_STALLS = 100;
 
 /** What the other node said of itself. `lanes`: it takes spare lanes and parcels. */
-export type Greeting = { boot: string; lanes: boolean };
+export type Greeting = { boot: string; lanes: boolean; rank: Rank };
 
 // One count for the process, as with stream ids.
 let turns = 0;
@@ -103,9 +106,37 @@ export class Neighbour {
     return !this.#main || this.#doubted;
   }
 
-  /** Something here is waiting for this node or using it. */
+  /** There is a connection, though it may be new or doubtful. */
+  get hasConnection(): boolean {
+    return !!this.#main;
+  }
+
+  /** How many things here are waiting for this node or using it. */
+  get uses(): number {
+    return this.#keepers + this.#session.size;
+  }
+
   get wanted(): boolean {
-    return this.#keepers > 0 || this.#session.size > 0;
+    return this.uses > 0;
+  }
+
+  /** What the process at the other end said of itself, while the link is up. */
+  get greeting(): Greeting | undefined {
+    return this.#up ? this.#greeting : undefined;
+  }
+
+  /** The address at which the other node reaches this one. */
+  get localAddress(): string | undefined {
+    return this.#main?.route.split(" ")[0];
+  }
+
+  /** Whether the process at the other end is still there. After a power cut, its connection only looks so. */
+  answers(): Promise<boolean> {
+    return new Promise((resolve) => {
+      setTimeout(resolve, CHALLENGE_MS, false).unref();
+      this.#main?.ping(() => resolve(true));
+      void this.#main?.connection.closed.then(() => resolve(false));
+    });
   }
 
   keep(signal: AbortSignal): void {
@@ -117,7 +148,8 @@ export class Neighbour {
 
   open(opening: Opening, signal?: AbortSignal): Promise<{ stream: Stream; result: Json }> {
     this.#rouse();
-    if (opening.kind === "stream") this.#lookSoon();
+    // With no connection there are no pings, and so no timer that would end the wait.
+    if (opening.kind === "stream" || !this.#main) this.#lookSoon();
     return this.#session.open(opening, signal);
   }
 
@@ -130,6 +162,20 @@ export class Neighbour {
     if (this.#problem?.text === problem.text) return;
     this.#problem = problem;
     this.changed.emit();
+  }
+
+  /** Drops the reason why there is no link, unless it needs a person. */
+  forgive(): void {
+    if (!this.#problem || isRefusal(this.#problem)) return;
+    this.#problem = undefined;
+    this.changed.emit();
+  }
+
+  /** Closes the connection, unless it has found a use. */
+  rest(): void {
+    if (this.wanted) return;
+    void this.close(unreachable(this.#label()));
+    this.stirred.emit();
   }
 
   /** Takes a greeted connection. The node with the lower id picks among them, so that crossed dials agree. */

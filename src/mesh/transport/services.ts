@@ -1,9 +1,11 @@
 import type { Methods } from "../../core/rpc/methods.ts";
+import { admits, type Caller } from "../../core/rpc/terms.ts";
 import { Channel } from "../../util/channel.ts";
 import type { JsonObject } from "../../util/json.ts";
 import { Problem } from "../../util/problem.ts";
 import { pause } from "../../util/wait.ts";
 import type { NodeId, StreamRequest } from "../link.ts";
+import { devicesOnly } from "../problems.ts";
 import { HEADER_BYTES } from "./frames.ts";
 import { type Answer, type Incoming, type Opening, Session } from "./session.ts";
 import { Stream } from "./stream.ts";
@@ -12,22 +14,26 @@ import { Stream } from "./stream.ts";
 const STARTING_MS = 15_000;
 
 type StreamHandler = (request: StreamRequest) => void | Promise<void>;
+/** As what a node counts just now. It throws for one that has been shut out. */
+type Identify = (id: NodeId) => { caller: Caller; label: string };
 
 /** What this node does for other nodes. */
 export class Services {
   readonly #methods: Methods;
-  readonly #streams = new Map<string, StreamHandler>();
+  readonly #streams = new Map<string, { handler: StreamHandler; to: Caller }>();
   readonly #added = new Channel();
   readonly #startedBy = performance.now() + STARTING_MS;
   readonly #signal: AbortSignal;
+  readonly #identify: Identify;
 
-  constructor(methods: Methods, signal: AbortSignal) {
+  constructor(methods: Methods, identify: Identify, signal: AbortSignal) {
+    this.#identify = identify;
     this.#methods = methods;
     this.#signal = signal;
   }
 
-  serve(service: string, handler: StreamHandler): void {
-    this.#streams.set(service, handler);
+  serve(service: string, handler: StreamHandler, to: Caller = "peer"): void {
+    this.#streams.set(service, { handler, to });
     this.#added.emit();
   }
 
@@ -63,8 +69,12 @@ export class Services {
       await this.#awaitServing(name, () =>
         kind === "request" ? this.#methods.serves("peer", name) : this.#streams.has(name),
       );
-      if (kind === "request") answer({ result: await this.#methods.answer("peer", name, params, { from }) });
-      else await this.#streams.get(name)?.({ from, params, accept });
+      const { caller, label } = this.#identify(from);
+      const service = kind === "stream" ? this.#streams.get(name) : undefined;
+      const allowed = service ? admits([service.to], caller) : this.#methods.serves(caller, name);
+      if (!allowed) throw devicesOnly(label, `ask another node for "${name}"`);
+      if (service) await service.handler({ from, params, accept });
+      else answer({ result: await this.#methods.answer(caller, name, params, { from }) });
     } catch (error) {
       if (accepted) stream.destroy(Problem.from(error));
       else answer({ problem: Problem.from(error).toJSON() });

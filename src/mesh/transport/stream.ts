@@ -1,5 +1,5 @@
-import { Duplex } from "node:stream";
 import { ByteQueue } from "../../util/byte-queue.ts";
+import { DirectDuplex } from "../../util/net/direct.ts";
 import { Problem } from "../../util/problem.ts";
 import type { LinkStream } from "../link.ts";
 import { ackFrame, emptyFrame, Frame, HEADER_BYTES, startFrame, violation } from "./frames.ts";
@@ -37,7 +37,7 @@ export interface Carrier {
 }
 
 /** One resumable stream. Offsets count from its first byte; one acknowledgement both frees and grants. */
-export class Stream extends Duplex implements LinkStream {
+export class Stream extends DirectDuplex implements LinkStream {
   readonly id: number;
   readonly urgent: boolean;
   readonly quick: boolean;
@@ -114,6 +114,7 @@ export class Stream extends Duplex implements LinkStream {
     this.emit(stalled ? "stall" : "unstall");
   }
 
+  /** `bytes` are only borrowed. */
   receiveData(bytes: Buffer): void {
     if (this.#endReceived) throw violation("data after the end of a stream");
     if (this.#inbox.length + bytes.length > WINDOW_BYTES) throw violation("more data than was allowed");
@@ -176,6 +177,13 @@ export class Stream extends Duplex implements LinkStream {
     this.#inbox.shrink();
   }
 
+  override writeNow(data: Buffer): number {
+    if (this.#gone || data.length > WINDOW_BYTES - this.#outbox.length) return 0;
+    this.#outbox.append(data);
+    this.#transmit();
+    return data.length;
+  }
+
   override _write(chunk: Buffer, _encoding: string, done: () => void): void {
     this.#waiting = { rest: chunk, done };
     this.pump();
@@ -190,7 +198,7 @@ export class Stream extends Duplex implements LinkStream {
   override _read(): void {
     this.#wanted = true;
     while (this.#wanted && this.#inbox.length > 0) {
-      const bytes = Buffer.from(this.#inbox.view(0, PIECE_BYTES));
+      const bytes = this.#inbox.view(0, PIECE_BYTES);
       this.#inbox.drop(bytes.length);
       this.#deliver(bytes);
       if (this.#endReceived && this.#inbox.length === 0) this.push(null);
@@ -257,18 +265,12 @@ export class Stream extends Duplex implements LinkStream {
     // The reader may ask for more from inside push(), and that request must not be overwritten.
     this.#wanted = false;
     try {
-      if (this.#hand(bytes)) this.#wanted = true;
+      if (this.hand(bytes)) this.#wanted = true;
     } catch (error) {
       // A reader that throws loses its own stream, not the connection that all share.
       this.destroy(Problem.from(error));
     }
     if (this.#taken - this.#reported >= this.#carrier.window(this) / 4) this.#acknowledge();
-  }
-
-  /** As `push`. For a reader that keeps up, that would only emit the bytes and then spend a tick on asking for more. */
-  #hand(bytes: Buffer): boolean {
-    const keepsUp = this.readableFlowing && this.readableLength === 0 && !this.readableEncoding && !this.destroyed;
-    return (keepsUp && this.emit("data", bytes)) || this.push(bytes);
   }
 
   #acknowledge(): void {

@@ -30,7 +30,7 @@ function settings(): SecureContextOptions {
   };
 }
 
-export type Purpose = "mesh" | "invitation" | "fingerprint";
+export type Purpose = "mesh" | "pair" | "invitation" | "fingerprint" | "seal";
 export type Credentials = { identity: string; psk: Buffer };
 
 export function deriveKey(purpose: Purpose, secret: Buffer): Buffer {
@@ -92,7 +92,7 @@ export function createKeyServer(door: Door): Server {
     if (psk) offered.set(socket, { identity, psk });
     return psk ?? null;
   };
-  const server = createServer({ ...settings(), noDelay: true, handshakeTimeout: HANDSHAKE_MS, pskCallback });
+  const server = createServer({ ...settings(), ca: [], noDelay: true, handshakeTimeout: HANDSHAKE_MS, pskCallback });
   server.on("secureConnection", (socket) => {
     socket.on("error", () => {});
     const credentials = offered.get(socket);

@@ -15,6 +15,15 @@ export const STRUCT = {
   serial_rs485: { sizeof: 32, flags: 0, delay_rts_before_send: 4, delay_rts_after_send: 8 },
   pollfd: { sizeof: 8, fd: 0, events: 4, revents: 6 },
   tcp_info: { tcpi_last_data_recv: 52, tcpi_last_ack_recv: 56 },
+  usbdevfs_ctrltransfer: {
+    sizeof: 8 + 2 * LONG_SIZE,
+    bRequestType: 0,
+    bRequest: 1,
+    wValue: 2,
+    wLength: 6,
+    timeout: 8,
+    data: 8 + LONG_SIZE,
+  },
   // Two longs of time, whatever the size of time_t.
   input_event: { sizeof: 2 * LONG_SIZE + 8, input_event_usec: LONG_SIZE, type: 2 * LONG_SIZE },
   input_id: { sizeof: 8, bustype: 0, vendor: 2, product: 4, version: 6 },
@@ -70,6 +79,8 @@ export const IOCTL = {
   TIOCGPTN: ioc("read", "T", 0x30, 4),
   TIOCSPTLCK: ioc("write", "T", 0x31, 4),
   TIOCGEXCL: ioc("read", "T", 0x40, 4),
+
+  USBDEVFS_CONTROL: ioc("both", "U", 0, STRUCT.usbdevfs_ctrltransfer.sizeof),
 
   EVIOCGID: ioc("read", "E", 0x02, STRUCT.input_id.sizeof),
   EVIOCGREP: ioc("read", "E", 0x03, 8),

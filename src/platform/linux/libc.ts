@@ -1,11 +1,14 @@
 import { getSystemErrorName } from "node:util";
 import type Koffi from "koffi";
+import { errorCode } from "../../util/problem.ts";
 import { STRUCT } from "./abi.ts";
 import { nativeModule } from "./native.ts";
 
 type CFunction = (...args: unknown[]) => number | bigint;
 
-let loaded: { koffi: Pick<typeof Koffi, "errno">; libc: ReturnType<typeof Koffi.load> } | undefined;
+let loaded:
+  | { koffi: Pick<typeof Koffi, "load" | "errno" | "address">; libc: ReturnType<typeof Koffi.load> }
+  | undefined;
 
 function load(): NonNullable<typeof loaded> {
   if (!loaded) {
@@ -17,16 +20,21 @@ function load(): NonNullable<typeof loaded> {
 }
 
 /** Binds a C function at its first use. A result of -1 throws an error with `code` set as node:fs sets it. */
-export function systemCall(prototype: string): (...args: unknown[]) => number {
+export function systemCall(prototype: string, library?: string): (...args: unknown[]) => number {
   const name = /(\w+)\(/.exec(prototype)?.[1];
   let bound: CFunction | undefined;
   return (...args) => {
     const { koffi, libc } = load();
-    bound ??= libc.func(prototype) as CFunction;
+    bound ??= (library ? koffi.load(library) : libc).func(prototype) as CFunction;
     const result = Number(bound(...args));
     if (result !== -1) return result;
     throw failure(name, koffi.errno());
   };
+}
+
+/** For a struct that points to `bytes`. The caller keeps them alive. */
+export function addressOf(bytes: Buffer): bigint {
+  return load().koffi.address(bytes);
 }
 
 function failure(syscall: string | undefined, errno: number): Error {
@@ -44,8 +52,23 @@ export function ioctl(fd: number, request: number, argument: Buffer | number = 0
 
 const onThread = new Map<string, ReturnType<ReturnType<typeof Koffi.load>["func"]>>();
 
+/** koffi refuses a call when 256 are under way, as they are when that many ports open at once. */
+const MAX_SLOW_CALLS = 128;
+let slowCalls = 0;
+const waiting: (() => void)[] = [];
+
 /** An ioctl off the event loop, for those that wait for a device or for the program behind it. */
-export function slowIoctl(fd: number, request: number, argument: Buffer | number = 0): Promise<void> {
+export async function slowIoctl(fd: number, request: number, argument: Buffer | number = 0): Promise<void> {
+  if (++slowCalls > MAX_SLOW_CALLS) await new Promise<void>((resolve) => waiting.push(resolve));
+  try {
+    await ioctlOnThread(fd, request, argument);
+  } finally {
+    slowCalls--;
+    waiting.shift()?.();
+  }
+}
+
+function ioctlOnThread(fd: number, request: number, argument: Buffer | number): Promise<void> {
   const { koffi, libc } = load();
   // koffi cannot call a variadic function on a thread. On Linux, a fixed third argument is passed the same way.
   const type = typeof argument === "number" ? "long" : "void *";
@@ -67,7 +90,13 @@ export function pollNow(fd: number, events: number): number {
   const entry = Buffer.alloc(at.sizeof);
   entry.writeInt32LE(fd, at.fd);
   entry.writeUInt16LE(events, at.events);
-  cPoll(entry, 1, 0);
+  try {
+    cPoll(entry, 1, 0);
+  } catch (error) {
+    // Even a poll that does not wait is cut short by a signal.
+    if (errorCode(error) !== "EINTR") throw error;
+    return pollNow(fd, events);
+  }
   return entry.readUInt16LE(at.revents) & events;
 }
 

@@ -11,7 +11,7 @@ export interface NativePoller {
 }
 
 interface NativeModules {
-  koffi: Pick<typeof Koffi, "load" | "errno">;
+  koffi: Pick<typeof Koffi, "load" | "errno" | "address">;
   serialport: { Poller: new (fd: number, callback: (error: Error | null, events: number) => void) => NativePoller };
   usb: Pick<typeof import("usb/index.js"), "nativeGetDevices">;
 }

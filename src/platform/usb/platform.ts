@@ -7,6 +7,7 @@ import type { DeviceRecord, NodeKind, PortRecord } from "./device.ts";
 export interface UsbPlatform {
   readonly host: UsbHost;
   readonly hub: VirtualHub;
+  readonly power: UsbPower;
   /** Changes at each boot, which undoes every binding and attachment. */
   bootId(): string;
   /** USB/IP has no heartbeat: has TCP probe an idle peer, and give up on one that is silent for `ms`. */
@@ -32,6 +33,21 @@ export interface UsbHost {
   /** What an earlier run left bound or half bound, unless it has passed to someone else. */
   recover(path: string, left: Binding): Promise<BoundDevice | undefined>;
 }
+
+/** The power of the ports here. A port is named by the path of the device that is, or was, in it. */
+export interface UsbPower {
+  /** Whether this machine could ask the port's hub. It does not touch the hardware. */
+  hasSwitch(path: string): boolean;
+  /** Undefined if the hub cannot cut the power. */
+  circuit(path: string): Promise<PowerCircuit | undefined>;
+  /** Resolves when the power is back. */
+  cycle(circuit: PowerCircuit): Promise<void>;
+}
+
+/** How a hub switches the power of its ports. */
+export type Switching = "per-port" | "ganged" | "none";
+/** The ports that must be switched together, and the paths of all the devices that they feed. */
+export type PowerCircuit = { ports: string[]; devices: string[] };
 
 /** How this machine uses a device, in phrases such as "/dev/sda1 is mounted on /boot". */
 export type Usage = {

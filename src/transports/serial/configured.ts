@@ -8,11 +8,12 @@ import type { Rule } from "../../devices/transport.ts";
 import { resolveLink } from "../../platform/host.ts";
 import { idPart } from "../../platform/inventory.ts";
 import type { SerialPlatform } from "../../platform/serial.ts";
-import { Channel } from "../../util/channel.ts";
+import { Channel, type Events } from "../../util/channel.ts";
 import { sameJson } from "../../util/json.ts";
 import { apply } from "../../util/patch.ts";
 import { Problem } from "../../util/problem.ts";
-import { SETTING_NAMES, type SerialState } from "./settings.ts";
+import { farDevice } from "./remote/devices.ts";
+import { OPTION_NAMES, type SerialState } from "./settings.ts";
 import type { EndpointSource, SuppliedEndpoint } from "./share/endpoint.ts";
 
 export type PortOption = Options["serial_ports"][number];
@@ -24,13 +25,14 @@ type Entry = { path: string; id: DeviceId; name: string; option?: PortOption; su
 /** Finds the ttys that `serial_ports` and supplied endpoints mean, and makes devices of those that the kernel does not list. */
 export class ConfiguredPorts {
   /** It has looked again. */
-  readonly changed = new Channel();
+  readonly #looked = new Channel();
   readonly #node: FarplugNode;
   readonly #source: EndpointSource;
   /** The discovered tty that each path last led to, so that its settings stay with it while it is unplugged. */
   readonly #bindings: Section<"serial_paths">;
   readonly #watch: ReturnType<SerialPlatform["watchPaths"]>;
   #listings = new Map<string, Listing>();
+  #otherOptions = "";
 
   constructor(node: FarplugNode, platform: SerialPlatform, source: EndpointSource) {
     this.#node = node;
@@ -44,9 +46,27 @@ export class ConfiguredPorts {
     return this.#listings.get(`${device}/${suffix}`);
   }
 
+  /** Tells when the endpoints of a tty may be others than they are now. What is supplied cannot be compared. */
+  changesOf(device: DeviceId, suffix: string): Events {
+    const [before, otherOptions] = [this.find(device, suffix), this.#otherOptions];
+    const isNews = (): boolean =>
+      otherOptions !== this.#otherOptions ||
+      !!before?.supplied.length ||
+      !!this.find(device, suffix)?.supplied.length ||
+      !sameJson(before?.option, this.find(device, suffix)?.option);
+    return { on: (listener, signal) => this.#looked.on(() => isNews() && listener(), signal) };
+  }
+
+  /** What opens the supplied line of that name, if there is one. */
+  openerOf(name: string): SuppliedEndpoint["open"] {
+    return [...this.#listings.values()].flatMap(({ supplied }) => supplied).find(({ path }) => path === name)?.open;
+  }
+
   extraDevices(discovered: readonly Device[]): Device[] {
     const entries = this.#entries();
-    const existing = this.#watch.watch(this.#node.signal.aborted ? [] : entries.map(({ path }) => path));
+    const existing = this.#watch.watch(
+      this.#node.signal.aborted ? [] : entries.flatMap(({ path, supplied }) => (supplied?.open ? [] : path)),
+    );
     const bindings: Record<string, Tty> = {};
     const extras = new Map<string, Device>();
     const ids = new Set<DeviceId>();
@@ -54,7 +74,7 @@ export class ConfiguredPorts {
     this.#listings = new Map();
 
     for (const entry of entries) {
-      const real = resolveLink(entry.path);
+      const real = entry.supplied?.open ? undefined : resolveLink(entry.path);
       const found = findTty(entry.path, real, discovered, this.#bindings.get()[entry.path]);
       if (found) bindings[entry.path] = found;
       const id = ids.has(entry.id) ? `${entry.id}-${idPart(entry.path)}` : entry.id;
@@ -70,7 +90,8 @@ export class ConfiguredPorts {
     }
     if (!sameJson(bindings, this.#bindings.get())) this.#bindings.keep(bindings);
     this.#node.problems.set("serial_ports", twice);
-    this.changed.emit();
+    this.#otherOptions = JSON.stringify({ ...this.#node.options(), serial_ports: undefined });
+    this.#looked.emitInTurns();
     return [...extras.values()];
   }
 
@@ -89,7 +110,12 @@ export class ConfiguredPorts {
     });
     // By path, so that the device outlives any one of several endpoints on it.
     const supplied = this.#source().map((port) => {
-      return { path: resolve(port.path), id: `port-${idPart(port.path)}`, name: port.name, supplied: port };
+      return {
+        path: port.open ? port.path : resolve(port.path),
+        id: suppliedId(port.path),
+        name: port.name,
+        supplied: port,
+      };
     });
     return [...listed, ...supplied];
   }
@@ -112,7 +138,16 @@ export function findTty(
   return tty && { device: tty.device, suffix: tty.suffix };
 }
 
-function extraDevice({ id, name, path }: Entry, present: boolean): Device {
+export function suppliedId(path: string): DeviceId {
+  return `port-${idPart(path)}`;
+}
+
+export function asksForModbus(option: PortOption | undefined): boolean {
+  return !!(option?.modbus_port || option?.modbus_rtu_port);
+}
+
+function extraDevice({ id, name, path, supplied }: Entry, present: boolean): Device {
+  if (supplied?.open) return farDevice(id, name, path);
   const serial = [{ suffix: "", path: present ? path : undefined, aliases: [path] }];
   return { id, name, present, serial, input: [], origin: { transport: "serial", details: { path } } };
 }
@@ -120,9 +155,11 @@ function extraDevice({ id, name, path }: Entry, present: boolean): Device {
 function desiredBy({ option, supplied, suffix }: Listing): DesiredState {
   const [first] = supplied;
   const own: SerialState = {
-    ...Object.fromEntries(SETTING_NAMES.map((name) => [name, option?.[name]])),
+    ...Object.fromEntries(OPTION_NAMES.map((name) => [name, option?.[name]])),
     framing: option?.framing?.toUpperCase(),
     share: option?.shared,
+    esphome: option?.esphome,
+    modbus: asksForModbus(option) || undefined,
     attach: option?.target ? true : undefined,
   };
   const others: SerialState = first

@@ -40,7 +40,11 @@ export function chipOf(device: Device, suffix: string): AdapterChip | undefined 
 }
 
 /** What an owner tells its target. The first release reads only the generic names, and sends no `itself`. */
-export function detailsOf(device: Device, suffix: string, owner: NodeId, as: "itself" | "generic"): JsonObject {
+export function detailsOf(real: Device, suffix: string, self: NodeId, as: "itself" | "generic"): JsonObject {
+  // A successor appears as the stick that it has replaced, whose path the programs on the target have.
+  const { formerly } = real;
+  const hadPort = formerly?.device.serial.some((tty) => tty.suffix === suffix);
+  const { device, node: owner } = formerly && hadPort ? formerly : { device: real, node: self };
   return {
     ...genericNamesOf(device, suffix, owner),
     itself: (as === "itself" && ownIdentityOf(device, suffix)) || null,

@@ -5,8 +5,8 @@ import { stateOf } from "./settings.ts";
 
 /** Whether Farplug is to open the tty. */
 export function opensTty(desired: DesiredState, { suffix }: SerialFacet): boolean {
-  const { share, attach } = stateOf(desired, suffix);
-  return !!(share || attach);
+  const { share, attach, esphome, modbus } = stateOf(desired, suffix);
+  return !!(share || attach || esphome || modbus);
 }
 
 /** Whether Farplug is to open the tty, or to take its device from its driver. */

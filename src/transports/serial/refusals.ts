@@ -3,8 +3,10 @@ import type { SerialFacet } from "../../devices/device.ts";
 import type { Change } from "../../devices/transport.ts";
 import { framingOf } from "../../platform/line-settings.ts";
 import type { SerialPlatform } from "../../platform/serial.ts";
+import { Problem } from "../../util/problem.ts";
+import { asksForModbus, type ConfiguredPorts } from "./configured.ts";
 import { opensTty, usesTty } from "./in-use.ts";
-import { portSettings, valuesOf } from "./settings.ts";
+import { portSettings, stateOf, valuesOf } from "./settings.ts";
 
 /** Throws when a command asks of a tty what it cannot or must not do. `isNamed`: the options name that tty. */
 export function refuseUnfitTtys(
@@ -24,5 +26,16 @@ export function refuseUnfitTtys(
     const lineOf = (desired: DesiredState) => portSettings(valuesOf(device, desired, tty.suffix)).line;
     if (opens || framingOf(lineOf(after)) !== framingOf(lineOf(before)))
       platform.refuseIfLacking(tty.path, lineOf(after));
+  }
+}
+
+/** Modbus has no login, so a flip must not open a port that a ser2net file protects. */
+export function refuseBypass({ device, before, after }: Change, configured: ConfiguredPorts): void {
+  for (const { suffix } of device.serial) {
+    const { option, supplied = [] } = configured.find(device.id, suffix) ?? {};
+    const isTurnedOn = stateOf(after, suffix).modbus && !stateOf(before, suffix).modbus;
+    if (!isTurnedOn || supplied.length === 0 || asksForModbus(option)) continue;
+    const cure = "To add the gateway all the same, list the port under serial_ports with a modbus_port.";
+    throw new Problem("served-by-file", "The ser2net file decides who may use this port.", cure);
   }
 }

@@ -1,4 +1,18 @@
-import { ATTACH_AS, BAUD_RATES, IDLE_SECONDS, RS485_MODES, SECOND_CLIENT } from "../../core/config/sections/serial.ts";
+import {
+  ATTACH_AS,
+  BAUD_RATES,
+  IDLE_SECONDS,
+  RS485_MODES,
+  SECOND_CLIENT,
+  SILENCE_ACTIONS,
+  WHILE_ATTACHED,
+} from "../../core/config/sections/serial.ts";
+import {
+  MODBUS_ECHO,
+  MODBUS_PAUSE_MS,
+  MODBUS_TIMEOUT_MS,
+  MODBUS_UNITS,
+} from "../../core/config/sections/serial-modbus.ts";
 import { PRESET_NAMES, RADIO_TYPES } from "../../core/config/sections/serial-presets.ts";
 import type { Control, ControlTable, StateOf } from "../../devices/control.ts";
 import type { DesiredState } from "../../devices/desired/state.ts";
@@ -23,16 +37,30 @@ const PORT_SETTINGS = keyed({
   framing: { kind: "select", name: "Framing", options: FRAMINGS, default: "8N1" },
   flow_control: { kind: "select", name: "Flow control", options: FLOW_CONTROLS, default: "none" },
   second_client: { kind: "select", name: "Second client", options: SECOND_CLIENT, default: "takeover" },
+  while_attached: { kind: "select", name: "While attached", options: WHILE_ATTACHED, default: "suspend" },
   keep_open: { kind: "switch", name: "Keep open", default: true },
   dtr: { kind: "switch", name: "Initial DTR", default: true },
   rts: { kind: "switch", name: "Initial RTS", default: true },
   idle_timeout: { kind: "number", name: "Idle time-out", ...rangeOf(IDLE_SECONDS), unit: "s", default: 0 },
+  silence_timeout: { kind: "number", name: "Silence time-out", ...rangeOf(IDLE_SECONDS), unit: "s", default: 0 },
+  silence_action: { kind: "select", name: "When silent", options: SILENCE_ACTIONS, default: "report" },
   esp_reset: { kind: "switch", name: "ESP reset assistance", default: false },
   rs485: { kind: "select", name: "RS-485", options: RS485_MODES, default: "unchanged" },
   radio_type: { kind: "select", name: "Announce as radio", options: RADIO_TYPES, default: "none" },
   attach_as: { kind: "select", name: "Attach as", options: ATTACH_AS, default: "itself" },
 });
 
+/** These too, but they have entities only while `serial_modbus` is on. */
+const MODBUS_SETTINGS = keyed({
+  modbus_timeout: { kind: "number", name: "Modbus time-out", ...rangeOf(MODBUS_TIMEOUT_MS), unit: "ms", default: 1000 },
+  modbus_pause: { kind: "number", name: "Modbus pause", ...rangeOf(MODBUS_PAUSE_MS), unit: "ms", default: 0 },
+  modbus_read_only: { kind: "switch", name: "Modbus read-only", default: false, advanced: false },
+  modbus_echo: { kind: "select", name: "Adapter echo", options: MODBUS_ECHO, default: "detect" },
+  modbus_default_unit: { kind: "number", name: "Default Modbus unit", ...rangeOf(MODBUS_UNITS), default: 0 },
+  modbus_confirm_broadcasts: { kind: "switch", name: "Confirm Modbus broadcasts", default: false },
+});
+
+const PROTOCOL_SWITCH = { kind: "switch", role: "share", onlyByName: true } as const;
 const SWITCHES = {
   share: { key: "serial_share", kind: "switch", role: "share", name: "Share serial port", icon: "mdi:lan-connect" },
   attach: {
@@ -42,6 +70,8 @@ const SWITCHES = {
     name: "Attach as serial port",
     icon: "mdi:serial-port",
   },
+  esphome: { ...PROTOCOL_SWITCH, key: "serial_esphome", name: "Offer through ESPHome", icon: "mdi:home-assistant" },
+  modbus: { ...PROTOCOL_SWITCH, key: "serial_modbus", name: "Modbus gateway", icon: "mdi:transit-connection-variant" },
 } satisfies ControlTable;
 
 const SENSORS: Control[] = [
@@ -52,11 +82,24 @@ const SENSORS: Control[] = [
   { key: "overflows", kind: "sensor", name: "Overflows", counter: true },
 ];
 
-export const SETTINGS = { ...SWITCHES, ...PORT_SETTINGS };
+const MODBUS_SENSORS: Control[] = [
+  { key: "modbus_requests", kind: "sensor", name: "Modbus requests", counter: true },
+  { key: "modbus_timeouts", kind: "sensor", name: "Modbus time-outs", counter: true },
+  { key: "modbus_crc_errors", kind: "sensor", name: "Modbus CRC errors", counter: true },
+  { key: "modbus_faults", kind: "sensor", name: "Modbus faults by unit", advanced: true },
+];
+const MODBUS_CONTROLS = [
+  ...Object.values(MODBUS_SETTINGS).map((row) => ({ advanced: true, ...row })),
+  ...MODBUS_SENSORS,
+];
+const MODBUS_DEFAULTS = Object.fromEntries(Object.values(MODBUS_SETTINGS).map((row) => [row.key, row.default]));
+
+export const SETTINGS = { ...SWITCHES, ...PORT_SETTINGS, ...MODBUS_SETTINGS };
 
 export type SerialState = StateOf<typeof SETTINGS>;
 /** A port's settings, with none left to its default. */
 export type PortValues = Required<StateOf<typeof PORT_SETTINGS>>;
+export type ModbusSettings = Required<StateOf<typeof MODBUS_SETTINGS>>;
 
 declare module "../../devices/desired/state.ts" {
   interface TransportStates {
@@ -64,7 +107,8 @@ declare module "../../devices/desired/state.ts" {
   }
 }
 
-export const SETTING_NAMES = Object.keys(PORT_SETTINGS) as (keyof PortValues)[];
+const SETTING_NAMES = Object.keys(PORT_SETTINGS) as (keyof PortValues)[];
+export const OPTION_NAMES = [...SETTING_NAMES, ...(Object.keys(MODBUS_SETTINGS) as (keyof ModbusSettings)[])];
 
 export function stateOf(desired: DesiredState, suffix: string): SerialState {
   return desired.serial?.[portOf(suffix)] ?? {};
@@ -85,10 +129,12 @@ export function serialControls(
 ): Control[] {
   return device.serial.flatMap(({ suffix }) => {
     const defaults = { ...defaultsOf(device, suffix, stateOf(desired, suffix)), attach_as: attachAs(suffix) };
-    const names = SETTING_NAMES.filter((name) => name !== "attach_as" || chipOf(device, suffix));
+    const lacked = [!chipOf(device, suffix) && "attach_as", !device.usb && "silence_action"];
+    const names = SETTING_NAMES.filter((name) => !lacked.includes(name));
     const settings = names.map((name) => ({ advanced: true, ...PORT_SETTINGS[name], default: defaults[name] }));
     const sensors = SENSORS.map((row) => ({ advanced: true, ...row }));
-    return [...Object.values(SWITCHES), ...(settings as Control[]), ...sensors].map(
+    const modbus = stateOf(desired, suffix).modbus ? MODBUS_CONTROLS : [];
+    return [...Object.values(SWITCHES), ...(settings as Control[]), ...sensors, ...modbus].map(
       (row): Control => ({ ...row, key: row.key + suffix, name: row.name + suffix.replace("_", " ") }),
     );
   });
@@ -97,6 +143,10 @@ export function serialControls(
 export function valuesOf(device: Device, desired: DesiredState, suffix: string): PortValues {
   const state = stateOf(desired, suffix);
   return { ...defaultsOf(device, suffix, state), ...state };
+}
+
+export function modbusSettings(desired: DesiredState, suffix: string): ModbusSettings {
+  return { ...(MODBUS_DEFAULTS as ModbusSettings), ...stateOf(desired, suffix) };
 }
 
 export function portSettings(values: PortValues): PortSettings {

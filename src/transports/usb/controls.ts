@@ -10,6 +10,7 @@ export const SETTINGS = {
 } satisfies ControlTable;
 
 export const RESET: Control = { key: "reset", kind: "button", name: "Reset", icon: "mdi:restart", advanced: true };
+export const POWER_CYCLE: Control = { ...RESET, key: "power_cycle", name: "Power cycle", icon: "mdi:power-cycle" };
 
 const COUNTER = { kind: "sensor", unit: "B", counter: true, advanced: true } as const;
 export const TRAFFIC: Control[] = [

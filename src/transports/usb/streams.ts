@@ -1,6 +1,6 @@
 import type { Duplex, Readable } from "node:stream";
 import type { WorkerContext } from "../../devices/transport.ts";
-import { borrowReads, copyOf, writeDirectly } from "../../util/net/direct.ts";
+import { borrowReads, writeDirectly } from "../../util/net/direct.ts";
 
 const RECORD_MS = 1000;
 
@@ -36,10 +36,10 @@ export function finished(stream: Duplex): Promise<void> {
 /** Carries bytes both ways, each at the pace of its reader. It ends neither stream. */
 export function carry(socket: Duplex, stream: Duplex, moved?: Moved): void {
   borrowReads(socket, (bytes) => {
-    if (stream.writable && !stream.write(copyOf(bytes))) socket.pause();
+    if (stream.writable && !writeDirectly(stream, bytes)) socket.pause();
     moved?.(bytes.length, 0);
   });
-  stream.on("data", (bytes: Buffer) => {
+  borrowReads(stream, (bytes) => {
     if (socket.writable && !writeDirectly(socket, bytes)) stream.pause();
     moved?.(0, bytes.length);
   });

@@ -5,7 +5,7 @@ import type { Change, Rule, Transport, Worker } from "../../devices/transport.ts
 import { USB_CLASS } from "../../platform/usb/device.ts";
 import type { UsbPlatform } from "../../platform/usb/platform.ts";
 import { sameJson } from "../../util/json.ts";
-import { RESET, SETTINGS, TRAFFIC } from "./controls.ts";
+import { POWER_CYCLE, RESET, SETTINGS, TRAFFIC } from "./controls.ts";
 import { Exports } from "./export/exports.ts";
 import { refuseIfMounted } from "./export/refusals.ts";
 import { share } from "./export/share.ts";
@@ -13,6 +13,7 @@ import { exportDirectly, exportOverLink } from "./export/to-node.ts";
 import { detailsOf } from "./export-info.ts";
 import { Attachments } from "./import/attachments.ts";
 import type { UsbHooks } from "./parts.ts";
+import { PowerCycles } from "./power-cycle.ts";
 import { exportRemote } from "./remote/export.ts";
 import { Remotes } from "./remote/remotes.ts";
 import { followers, Rules } from "./rules.ts";
@@ -26,6 +27,7 @@ export function usbTransport(node: FarplugNode, platform: UsbPlatform, hooks: Us
   const exports = new Exports(parts);
   const attachments = new Attachments(parts);
   const remotes = new Remotes(parts);
+  const powerCycles = new PowerCycles(parts);
   const usbRules = new Rules();
 
   // A follower's state comes from its leader's, which a command can change with no new scan.
@@ -85,9 +87,10 @@ export function usbTransport(node: FarplugNode, platform: UsbPlatform, hooks: Us
   }
 
   /** The end of a USB/IP connection is a reset, after which a target attaches again by itself. */
-  async function reset(device: Device): Promise<void> {
+  async function press(device: Device, button: string): Promise<void> {
     const { usb, target } = node.devices.desired(device.id);
     if (usb?.attach) await refuseIfMounted(node, device, String(target));
+    if (button === POWER_CYCLE.key) return powerCycles.cycle(device);
     if (isRemote(device)) {
       const { server, key } = remotes.locate(device);
       return server.reset(key, node.signal);
@@ -104,12 +107,14 @@ export function usbTransport(node: FarplugNode, platform: UsbPlatform, hooks: Us
       const { bind, attach, follow_port, direct } = SETTINGS;
       if (isRemote(device)) return [attach, RESET, ...TRAFFIC];
       if (!device.usb) return [];
-      return hasClass(device, USB_CLASS.hub) ? [bind, attach] : [bind, attach, RESET, follow_port, direct, ...TRAFFIC];
+      if (hasClass(device, USB_CLASS.hub)) return [bind, attach];
+      const buttons = powerCycles.isOffered(device) ? [RESET, POWER_CYCLE] : [RESET];
+      return [bind, attach, ...buttons, follow_port, direct, ...TRAFFIC];
     },
     rules,
     validate,
     plan,
-    press: reset,
+    press,
     forget: (device) => (isRemote(device) ? remotes.forget(device) : undefined),
     attach: (context) => attachments.attach(context),
     async recover(devices) {

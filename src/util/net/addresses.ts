@@ -1,4 +1,4 @@
-import { BlockList, isIP, isIPv6 } from "node:net";
+import { BlockList, isIP } from "node:net";
 import { type NetworkInterfaceInfo, networkInterfaces } from "node:os";
 
 const LOCAL_RANGES = [
@@ -6,6 +6,9 @@ const LOCAL_RANGES = [
   ...["::1", "fc00::/7", "fe80::/10"],
 ];
 const CONTAINER_INTERFACE = /^(docker|hassio|br-[0-9a-f]{12}|veth|cni|flannel|cali|cilium|podman|virbr|lx[cd]br|kube)/;
+
+/** For what is known to be an address or a name. Node's own test compiles a pattern that takes 10 ms. */
+const isIPv6 = (host: string): boolean => host.includes(":");
 
 /** An address without the IPv4-in-IPv6 prefix and zone that sockets report. */
 export function plainAddress(address: string): string {
@@ -38,11 +41,11 @@ export function isAllowed(address: string | undefined, allow: readonly string[] 
 /** Where the LAN can reach this box, best first; never a container bridge. Loopback when there is no network. */
 export function lanAddresses(
   listenAddress?: string,
-  interfaces: NodeJS.Dict<NetworkInterfaceInfo[]> = networkInterfaces(),
+  interfaces?: NodeJS.Dict<NetworkInterfaceInfo[]>,
 ): [string, ...string[]] {
   if (listenAddress && listenAddress !== "0.0.0.0" && listenAddress !== "::") return [listenAddress];
   const rank = ({ address }: NetworkInterfaceInfo): number => (isIPv6(address) ? 2 : +address.startsWith("169.254."));
-  const [first = "127.0.0.1", ...others] = Object.entries(interfaces)
+  const [first = "127.0.0.1", ...others] = Object.entries(interfaces ?? networkInterfaces())
     .filter(([name]) => !CONTAINER_INTERFACE.test(name))
     .flatMap(([, entries]) => entries ?? [])
     .filter(({ internal, address }) => !internal && !address.startsWith("fe80:"))

@@ -1,10 +1,30 @@
 // Short cuts past Node's stream layers, which cost more than the system calls that they wrap.
 import { writeSync } from "node:fs";
 import { Socket } from "node:net";
-import type { Duplex } from "node:stream";
+import { Duplex } from "node:stream";
 
 type Handle = { fd?: number; useUserBuffer?(buffer: Buffer): void };
 type Innards = { _handle?: Handle | null; encrypted?: boolean; connecting?: boolean } & Record<symbol, unknown>;
+
+/** A stream of our own that offers the short cuts below. */
+export abstract class DirectDuplex extends Duplex {
+  #borrower: ((bytes: Buffer) => void) | undefined;
+
+  lend(take: (bytes: Buffer) => void): void {
+    this.#borrower = take;
+  }
+
+  /** Takes as much of `data` as need not wait, and says how much that is. Called only while nothing is queued. */
+  abstract writeNow(data: Buffer): number;
+
+  /** As `push`, of borrowed bytes. For a reader that keeps up, that would spend a tick on asking for more. */
+  protected hand(bytes: Buffer): boolean {
+    const keepsUp = this.readableFlowing && this.readableLength === 0 && !this.destroyed;
+    if (!keepsUp || !this.#borrower) return this.push(copyOf(bytes));
+    this.#borrower(bytes);
+    return true;
+  }
+}
 
 const scratch = Buffer.allocUnsafeSlow(64 * 1024);
 
@@ -14,6 +34,7 @@ const scratch = Buffer.allocUnsafeSlow(64 * 1024);
  */
 export function borrowReads(stream: Duplex, take: (bytes: Buffer) => void): void {
   stream.on("data", take);
+  if (stream instanceof DirectDuplex) stream.lend(take);
   if (!(stream instanceof Socket) || stream.readableLength > 0) return;
   const socket = stream as unknown as Innards;
   const keys = Object.getOwnPropertySymbols(socket).filter((key) => socket[key] === null);
@@ -28,18 +49,22 @@ export function borrowReads(stream: Duplex, take: (bytes: Buffer) => void): void
   socket._handle.useUserBuffer(scratch);
 }
 
-/** As `stream.write`. What a plain socket takes at once is missing from its `bytesWritten`. */
+/** As `stream.write`, but `data` is only borrowed. What a plain socket takes at once is missing from its `bytesWritten`. */
 export function writeDirectly(stream: Duplex, data: Buffer): boolean {
+  const count = stream.writableLength === 0 && stream.writable && !stream.writableCorked ? writeNow(stream, data) : 0;
+  return count === data.length || stream.write(copyOf(data.subarray(count)));
+}
+
+function writeNow(stream: Duplex, data: Buffer): number {
+  if (stream instanceof DirectDuplex) return stream.writeNow(data);
   const { _handle, encrypted, connecting } = stream as unknown as Innards;
-  const fd = _handle?.fd ?? -1;
-  let count = 0;
+  const fd = encrypted || connecting ? -1 : (_handle?.fd ?? -1);
   try {
-    if (fd >= 0 && !encrypted && !connecting && stream.writableLength === 0 && stream.writable)
-      count = writeSync(fd, data);
+    return fd < 0 ? 0 : writeSync(fd, data);
   } catch {
     // It is full or broken, and the stream deals with both.
+    return 0;
   }
-  return count === data.length || stream.write(count === 0 ? data : data.subarray(count));
 }
 
 /** A copy in Node's pool of small buffers, if it is small. */

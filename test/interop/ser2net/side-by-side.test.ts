@@ -1,5 +1,5 @@
 // Every scenario runs against Debian's ser2net and against Farplug, with the same file and the same commands.
-// Where `program` is asked, the two differ, and docs/ser2net.md lists it.
+// Where `program` is asked, the two differ, and docs/reference/ser2net.md lists it.
 import { execFile, execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
@@ -16,6 +16,7 @@ import {
   dialAdmin,
   EVERY_BYTE,
   eventually,
+  exchange,
   launch,
   loopback,
   options,
@@ -28,16 +29,6 @@ const freePorts = (count: number) => Promise.all(Array.from({ length: count }, f
 const comPort = (...bytes: number[]) => String.fromCharCode(255, 250, 44, ...bytes, 255, 240);
 const bytesOf = (text: string) => [...Buffer.from(text)];
 const WILL_COM_PORT = "\xff\xfb\x2c";
-
-type End = Pick<ReturnType<typeof wire>, "send" | "through">;
-
-/** Data crosses both ways, which also shows that the tty is open. Returns what else each side got before it. */
-async function exchange(client: End, tty: End, word = "ping") {
-  client.send(word);
-  const atDevice = await tty.through(word);
-  tty.send(word);
-  return [atDevice, await client.through(word)].map((text) => text.slice(0, -word.length));
-}
 
 function makeCertificate(folder: string) {
   const [key, cert] = [join(folder, "key.pem"), join(folder, "cert.pem")];

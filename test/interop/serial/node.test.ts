@@ -54,7 +54,7 @@ test("a port on ser2net is attached to the node that lists it", async () => {
   await attic.set("serial_attach", true);
   await attic.becomes("status", "attached");
   const echoed = [];
-  const program = await Tty.open(attic.attributes().path, {}, { data: (data) => echoed.push(data) });
+  const program = await Tty.open(attic.attributes().path, {}, { data: (data) => echoed.push(Buffer.from(data)) });
   await program.configure({ ...DEFAULT_LINE, baudRate: 38400 });
   program.setReading(true);
   program.write(ALL_BYTES);

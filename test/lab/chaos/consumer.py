@@ -57,11 +57,11 @@ class Device:
                 say(self.name, "key", code)
 
 
-devices = {name: Device(name) for name in ("stick", "port", "keyboard")}
+devices = {}
 unread = b""
 while True:
     for device in devices.values():
-        if device.path and device.fd is None:
+        if device.fd is None:
             device.open()
     readable, _, _ = select.select([0] + [d.fd for d in devices.values() if d.fd is not None], [], [], 0.1)
     if 0 in readable:
@@ -69,9 +69,9 @@ while True:
         for line in lines:
             name, verb, text = line.decode().split(" ", 2)
             if verb == "path":
-                devices[name].path = text
+                devices.setdefault(name, Device(name)).path = text
             elif devices[name].fd is not None:
-                devices[name].unsent += text.encode() + b"\n"
+                devices[name].unsent += text.encode()
     for device in devices.values():
         if device.fd is not None:
             device.serve(device.fd in readable)

@@ -14,6 +14,7 @@ export class Job {
   output = "";
   readonly exited: Promise<number>;
   #chunks: Buffer[] = [];
+  #takeLines: ((payload: Buffer) => void) | undefined;
   #end: (status: number) => void = () => {};
 
   constructor(private readonly send: (kind: string, payload: Buffer | string) => void) {
@@ -56,7 +57,18 @@ export class Job {
     if (!seen()) throw new Error(`Never printed ${text} (status ${this.status}):\n${this.output.slice(-4000)}`);
   }
 
+  /** From now on, each line of its standard output goes to `hear`, and is not kept. */
+  onLine(hear: (line: string) => void): void {
+    let partial = "";
+    this.#takeLines = (payload) => {
+      const lines = (partial + payload).split("\n");
+      partial = lines.pop() ?? "";
+      for (const line of lines) hear(line);
+    };
+  }
+
   receive(kind: string, payload: Buffer): void {
+    if (kind === "o" && this.#takeLines) return void this.#takeLines(payload);
     if (kind === "o") this.#chunks.push(payload);
     if (kind === "e") this.stderr += payload;
     if (kind === "o" || kind === "e") this.output += payload;

@@ -6,6 +6,7 @@ import type { Job } from "./channel.ts";
 import { BRIDGE, ip } from "./network.ts";
 import { GuestNode } from "./node.ts";
 import { type Machine, type MachineOptions, Qemu } from "./qemu.ts";
+import { GuestService } from "./service.ts";
 import { USB_KINDS, UsbDevice, type UsbKind, type UsbOptions } from "./usb.ts";
 import { waitFor, within } from "./wait.ts";
 
@@ -31,6 +32,7 @@ export class Guest {
   readonly name: string;
   readonly address: string;
   readonly node = new GuestNode(this);
+  readonly service = new GuestService(this);
   console = "";
   #qemu: Qemu | undefined;
   #plugged = new Map<string, UsbDevice>();
@@ -158,7 +160,7 @@ export class Guest {
     this.#qemu = undefined;
   }
 
-  /** Boots, with the devices that were plugged in. The node is not started. */
+  /** Boots, with the devices that were plugged in. The node is not started, unless it is a service. */
   async powerOn(): Promise<void> {
     this.#qemu = await Qemu.boot(this.machine, this.options, (text) => {
       this.console += text;
@@ -171,7 +173,7 @@ export class Guest {
 
   /** Stops the node and flushes the disk first. */
   async reboot(): Promise<void> {
-    if (this.options.arm) {
+    if (this.options.arm || this.options.systemd) {
       this.spawn("systemctl reboot");
       await this.#running.ended();
     } else {
@@ -187,7 +189,7 @@ export class Guest {
     mkdirSync(folder);
     const disk = join(folder, "persist");
     if (this.options.arm) execFileSync("cp", ["--sparse=always", prepareArmDisk(this.options.arm), disk]);
-    else execFileSync("mkfs.ext4", ["-q", disk, "32M"], { stdio: "pipe" });
+    else execFileSync("mkfs.ext4", ["-q", disk, this.options.systemd ? "512M" : "32M"], { stdio: "pipe" });
     ip(`tuntap add tap${number} mode tap`);
     ip(`link set tap${number} master ${BRIDGE} up`);
     await this.powerOn();

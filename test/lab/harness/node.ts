@@ -12,6 +12,12 @@ export const OPTIONS_FILE = "/run/farplug.json";
 /** The built program, as a command for a guest. */
 export const FARPLUG = `${quote(process.execPath)} ${quote(resolve("dist/farplug.js"))}`;
 
+/** The options that put a guest's node on the lab's broker and mesh. */
+export function labOptions(guest: Guest): Record<string, unknown> {
+  const allow = [SUBNET, "127.0.0.0/8"];
+  return { node_name: guest.name, mqtt_url: BROKER_URL, mesh_key: MESH_KEY, allow, log_level: "debug" };
+}
+
 /** The Farplug node of one guest. */
 export class GuestNode {
   #runs: Job[] = [];
@@ -31,15 +37,7 @@ export class GuestNode {
   /** Writes its options file: the lab's defaults, and `options` over them. `undefined` removes a default. */
   async configure(options: Record<string, unknown>): Promise<void> {
     this.#options = options;
-    const defaults = {
-      node_name: this.guest.name,
-      data_dir: DATA_DIR,
-      mqtt_url: BROKER_URL,
-      mesh_key: MESH_KEY,
-      allow: [SUBNET, "127.0.0.0/8"],
-      log_level: "debug",
-    };
-    await this.guest.write(OPTIONS_FILE, JSON.stringify({ ...defaults, ...options }));
+    await this.guest.write(OPTIONS_FILE, JSON.stringify({ ...labOptions(this.guest), data_dir: DATA_DIR, ...options }));
   }
 
   /** Starts it, with the last options if none are given, and waits until its control socket listens. */

@@ -1,5 +1,6 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { createServer, type Socket } from "node:net";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
@@ -12,6 +13,8 @@ export type Machine = { name: string; number: number; address: string; folder: s
 export type MachineOptions = {
   /** An ARM box with a disk of its own, in place of an x86-64 one with the host's files. */
   arm?: ArmSystem;
+  /** An x86-64 box whose process 1 is systemd, and which keeps all that it writes through a power cut. */
+  systemd?: boolean;
   memory?: number;
   kernelArgs?: string[];
   qemuArgs?: string[];
@@ -28,10 +31,19 @@ export async function accept(path: string): Promise<Socket> {
   return socket.on("error", () => {});
 }
 
+/**
+ * An x86-64 guest reads this machine's time-stamp counter. Left to measure its rate on a busy machine, it can end up with
+ * a clock that runs several times too fast. Linux derives BogoMIPS from that rate, as twice the megahertz.
+ */
+function counterKilohertz(): number {
+  return Math.round(500 * Number(/^bogomips\s*: (.+)$/m.exec(readFileSync("/proc/cpuinfo", "utf8"))?.[1]));
+}
+
 function commandLine(machine: Machine, options: MachineOptions): string[] {
   const { name, number, address, folder, shared } = machine;
   const kernel = prepareKernel(options.arm ? "arm64" : "amd64");
-  const system = options.arm ? "console=ttyAMA0 net.ifnames=0 lab_root=disk" : "console=ttyS0 lab_root=host";
+  const x86 = `console=ttyS0 tsc_early_khz=${counterKilohertz()} lab_root=${options.systemd ? "systemd" : "host"}`;
+  const system = options.arm ? "console=ttyAMA0 net.ifnames=0 lab_root=disk" : x86;
   // With fixed addresses, QEMU need not translate the same libraries again for each process.
   const kernelArgs = `${system} quiet loglevel=4 panic=-1 mitigations=off nokaslr norandmaps
     cryptomgr.notests no_timer_check tsc=reliable init_on_alloc=0 nosoftlockup usb_storage.delay_use=0

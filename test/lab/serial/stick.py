@@ -3,10 +3,15 @@
 stick.py JSON, with `chip` (cp210x, ftdi or ch34x), `ids`, `release`, `ports` and any of the strings.
 Its ports echo. It prints each request that sets something, as [port, request, value, index, data].
 Each line of input is [port, "modem", bits] or [port, "fault", line status, byte]. It is unplugged when it ends.
+With `wired` a port does not echo: it prints [port, "got", text], and takes [port, "send", text].
+[0, "unplug"] and [0, "plug"] are printed back once the kernel has noticed.
 """
 
+import contextlib
+import glob
 import json
 import os
+import queue
 import struct
 import subprocess
 import sys
@@ -24,6 +29,10 @@ modem, escape, flow = [0 for _ in ports], [0 for _ in ports], [bytes(16) for _ i
 def put(path, text):
     with open(f"{gadget}/{path}", "w") as file:
         file.write(text)
+
+
+def say(*words):
+    os.write(1, json.dumps(words).encode() + b"\n")
 
 
 def descriptors(size):
@@ -58,7 +67,7 @@ def plug():
     for controller in sorted(os.listdir("/sys/class/udc")):
         try:
             put("UDC", controller)
-            return control
+            return control, controller
         except OSError:
             pass
     sys.exit("No dummy host controller is free.")
@@ -93,7 +102,7 @@ def serve(control):
             flow[port] = data
         if chip == "cp210x" and (request == 0x15 or (request, value) == (0, 0)):
             escape[port] = value
-        print(json.dumps([port, request, value, index, data.hex()]), flush=True)
+        say(port, request, value, index, data.hex())
 
 
 def send(port, data, status=0):
@@ -109,22 +118,47 @@ def echo(port):
     while True:
         try:
             data = os.read(endpoints[port][1], 512)
+            if stick.get("wired"):
+                say(port, "got", data.decode("latin1"))
+                continue
             for at in range(0, len(data), 250):
                 send(port, data[at : at + 250])
         except OSError:
             time.sleep(0.1)
 
 
-control = plug()
+def send_queued():
+    """Apart from the commands, as sending waits until a program reads."""
+    for port, text in iter(unsent.get, None):
+        with contextlib.suppress(OSError):
+            send(port, text.encode("latin1"))
+
+
+def set_plugged(plugged):
+    put("UDC", controller if plugged else "\n")
+    while bool(glob.glob(f"/sys/devices/platform/{controller.replace('udc', 'hcd')}/usb*/*-1")) != plugged:
+        time.sleep(0.05)
+
+
+control, controller = plug()
+unsent = queue.SimpleQueue()
 count = len(addresses)
 endpoints = [[os.open(f"{files}/ep{port * count + n + 1}", os.O_RDWR) for n in range(count)] for port in ports]
 for port in ports:
     threading.Thread(target=echo, args=(port,), daemon=True).start()
 threading.Thread(target=serve, args=(control,), daemon=True).start()
+threading.Thread(target=send_queued, daemon=True).start()
 print("plugged", file=sys.stderr, flush=True)
 
 for line in sys.stdin:
     port, command, *values = json.loads(line)
+    if command == "send":
+        unsent.put((port, values[0]))
+        continue
+    if command in ("plug", "unplug"):
+        set_plugged(command == "plug")
+        say(port, command)
+        continue
     if command == "fault":
         send(port, bytes(values[1:]), values[0])
         continue

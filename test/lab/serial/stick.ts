@@ -17,6 +17,8 @@ export type StickOptions = {
   product?: string;
   serial?: string;
   interface?: string;
+  /** Leaves its far end to the test, in place of an echo. */
+  wired?: boolean;
 };
 
 export type Request = { port: number; request: number; value: number; index: number; data: string };
@@ -28,6 +30,8 @@ export async function plugStick(guest: Guest, options: StickOptions) {
   await job.waitFor("plugged");
   const tell = (...words: unknown[]) => job.write(`${JSON.stringify(words)}\n`);
   return {
+    job,
+    tell,
     /** All that the driver has set so far. */
     requests: (): Request[] =>
       job.stdout

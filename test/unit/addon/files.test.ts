@@ -129,7 +129,7 @@ describe("the add-on", () => {
     const { dependencies, devDependencies, buildDependencies } = JSON.parse(read("package.json"));
     const sources = readdirSync("src", { recursive: true }).filter((name) => /\.tsx?$/.test(name));
     const imported = sources.flatMap((name) => [
-      ...read(`src/${name}`).matchAll(/(?:^import (?!type)[^;]*?|import\()"((?:@[\w-]+\/)?\w[\w-]*)["/]/gm),
+      ...read(`src/${name}`).matchAll(/(?:^import (?!type)[^;"]*?|import\()"((?:@[\w-]+\/)?\w[\w-]*)["/]/gm),
     ]);
     const libraries = new Set(imported.map(([, name]) => name).filter((name) => !(name in dependencies)));
     expect(buildDependencies).toEqual(expect.arrayContaining([...libraries, "mqtt", "esbuild"]));
@@ -142,7 +142,7 @@ describe("the add-on", () => {
   });
 
   test("the guide names the Samba share by its present name and its former one", () => {
-    expect(read("docs/install.md")).toMatch(/`local_apps`[^.]*`addons`/);
+    expect(read("docs/guides/getting-started.md")).toMatch(/`local_apps`[^.]*`addons`/);
   });
 
   test("the Compose file builds the same image, with the add-on's capabilities and a lasting data folder", () => {

@@ -150,6 +150,20 @@ test("a clean-up that hangs is reported, and what waits for it starts once it ha
   await expect.poll(hall.status).toEqual({ state: "shared", ready: true });
 });
 
+test("after an outage that only the target has noticed, it still reopens a stream that ends", async () => {
+  const { hall, home } = await attachedPair();
+  const { link } = home.agent.node;
+  skippableTimers();
+  const state = vi.spyOn(link, "state").mockReturnValue({ state: "down" });
+  link.changed.emit(hall.agent.node.id);
+  state.mockRestore();
+  link.changed.emit(hall.agent.node.id);
+  home.stream?.destroy();
+  await vi.advanceTimersByTimeAsync(1000);
+  await expect.poll(() => home.stream?.destroyed, { timeout: 5000 }).toBe(false);
+  await expect.poll(hall.status).toMatchObject({ state: "attached" });
+});
+
 test("a status listener that throws is logged, and the other listeners carry on", async () => {
   const hall = await toyNode("hall");
   const { changed } = hall.agent.node.devices;

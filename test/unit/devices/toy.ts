@@ -1,5 +1,6 @@
 // Whole nodes on a real link, with toy transports and a fake kernel.
 
+import type { Duplex } from "node:stream";
 import { expect, onTestFinished } from "vitest";
 import { type Agent, startAgent } from "../../../src/agent/agent.ts";
 import { checkOptions } from "../../../src/core/config/check.ts";
@@ -27,6 +28,8 @@ export async function toyNode(name: string) {
     log: [] as string[],
     refusal: undefined as Problem | undefined,
     failure: undefined as Problem | undefined,
+    /** Of its attachment. */
+    stream: undefined as Duplex | undefined,
     agent: undefined as unknown as Agent,
     view: () => toy.agent.node.devices.get(ID),
     status: () => toy.view()?.status,
@@ -89,6 +92,7 @@ export async function toyNode(name: string) {
       },
       async attach(context) {
         await context.stayConnected(async ({ stream }) => {
+          toy.stream = stream;
           context.report({ state: "attached", path: `/dev/${name}` });
           await new Promise((resolve) => stream.on("close", resolve));
           context.report({ state: "connecting" });

@@ -14,15 +14,15 @@ const thrown = [...source.matchAll(/new Problem\(\s*(?:"([^"]+)"|([A-Z_]+),)/g)]
 const installer = readFileSync("src/integrations/panel/invite/install.sh", "utf8");
 thrown.push(...[...installer.matchAll(/\bfail ([a-z][\w-]+) "/g)].map(([, code]) => code));
 
-const [, tables = ""] = readFileSync("docs/troubleshooting.md", "utf8").split("\n## Error codes\n");
-const listed = [...tables.matchAll(/^\| (`.+?) \| .+ \| .+ \|$/gm)].flatMap(([, cell = ""]) =>
+const [, lists = ""] = readFileSync("docs/reference/troubleshooting.md", "utf8").split("\n## Error codes\n");
+const listed = [...lists.matchAll(/^- (`.+?`): .+\.$/gm)].flatMap(([, cell = ""]) =>
   cell.replaceAll("`", "").split(", "),
 );
 
-test("docs/troubleshooting.md has a row for every problem's code", () => {
+test("docs/reference/troubleshooting.md explains every problem's code", () => {
   expect([...new Set(thrown)].filter((code) => !listed.includes(code ?? ""))).toEqual([]);
 });
 
-test("docs/troubleshooting.md lists no code that is gone, and none twice", () => {
+test("docs/reference/troubleshooting.md lists no code that is gone, and none twice", () => {
   expect(listed.filter((code, at) => !thrown.includes(code) || listed.indexOf(code) !== at)).toEqual([]);
 });

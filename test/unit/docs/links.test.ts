@@ -1,18 +1,7 @@
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-
-const NOT_OURS = /^(\.|node_modules$|dist$)/;
-
-function pagesIn(folder: string): string[] {
-  return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
-    const path = join(folder, entry.name);
-    if (NOT_OURS.test(entry.name)) return [];
-    return entry.isDirectory() ? pagesIn(path) : path.endsWith(".md") ? [path] : [];
-  });
-}
-
-const proseOf = (page: string) => readFileSync(page, "utf8").replace(/^ *```[\s\S]*?^ *```/gm, "");
+import { filesIn, PAGES, proseOf } from "../../support/manual.ts";
 
 /** As GitHub makes them: no punctuation, and a number for each repeat. */
 function anchorsOf(page: string) {
@@ -28,8 +17,7 @@ function anchorsOf(page: string) {
   });
 }
 
-const pages = pagesIn(".");
-const links = pages.flatMap((page) =>
+const links = PAGES.flatMap((page) =>
   [
     ...proseOf(page)
       .replace(/`[^`\n]*`/g, "")
@@ -46,5 +34,10 @@ test("every relative link and anchor in the Markdown files leads somewhere", () 
 
 test("the README leads to every page of the manual", () => {
   const reached = links.filter(({ page }) => page === "README.md").map(({ target }) => target);
-  expect(pages.filter((page) => page.startsWith("docs/") && !reached.includes(page))).toEqual([]);
+  expect(PAGES.filter((page) => page.startsWith("docs/") && !reached.includes(page))).toEqual([]);
+});
+
+test("every picture is on some page", () => {
+  const shown = links.map(({ target }) => target);
+  expect(filesIn("docs/images", /\.png$/).filter((picture) => !shown.includes(picture))).toEqual([]);
 });

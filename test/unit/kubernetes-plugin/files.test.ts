@@ -90,7 +90,7 @@ test("whatever the files hold, they are read or refused with a reason", () => {
 });
 
 test("the manual's examples pass farplug check, which names a mistake in either file", async () => {
-  const blocks = [...readFileSync("docs/kubernetes.md", "utf8").matchAll(/```yaml\n(.*?)```/gs)].map(
+  const blocks = [...readFileSync("docs/reference/kubernetes.md", "utf8").matchAll(/```yaml\n(.*?)```/gs)].map(
     ([, text]) => `${text}`,
   );
   const example = (word: string) => writeFile(String(blocks.find((text) => text.includes(word))));

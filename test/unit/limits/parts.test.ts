@@ -72,7 +72,7 @@ test("a broker that takes nothing is left once 32 MiB wait for it", async () => 
   );
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => void server.close());
-  const settings = { login: {}, clientId: "a", will: { topic: "a", payload: "" }, log: Log.to(() => {}) };
+  const settings = { login: {}, limits: {}, clientId: "a", will: { topic: "a", payload: "" }, log: Log.to(() => {}) };
   const session = await Session.open(
     connect(server.address().port, "127.0.0.1"),
     settings,

@@ -51,6 +51,9 @@ async function relayed(leads: boolean, options = {}) {
   stream.on("data", (chunk) => back.push(Buffer.from(chunk)));
   const spares = () => [a.link.quality(b.id).spares, b.link.quality(a.id).spares];
   await expect.poll(spares, { interval: 5 }).toEqual([2, 2]);
+  // Those on which the two nodes were introduced have closed.
+  await expect.poll(open, { interval: 5 }).toHaveLength(3);
+  paths.splice(0, paths.length, ...open());
   const echo = async (text: string) => {
     stream.write(text);
     await expect.poll(() => Buffer.concat(back).toString().endsWith(text), { interval: 2 }).toBe(true);

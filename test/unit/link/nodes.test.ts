@@ -5,17 +5,21 @@ import { expect, test } from "vitest";
 import { Store } from "../../../src/core/state/store.ts";
 import { decodeToken, encodeToken } from "../../../src/mesh/membership/token.ts";
 import { Problem } from "../../../src/util/problem.ts";
-import { type LinkedNode, linkedNodes, linkUp, startLinkNode, TEST_KEY } from "../../support/link.ts";
+import {
+  again,
+  freshNode as fresh,
+  type LinkedNode,
+  linkedNodes,
+  linkUp,
+  startLinkNode,
+  TEST_KEY,
+} from "../../support/link.ts";
 
 // biome-ignore lint/suspicious/noExplicitAny: each method has its own result.
 const call = (node: LinkedNode, name: string, params = {}): Promise<any> => {
   return node.methods.call(name, params);
 };
 const keyOf = (node: LinkedNode) => node.store.section("mesh").get().key;
-const fresh = (name: string) => startLinkNode(name, { options: { mesh_key: undefined } });
-const again = (node: LinkedNode, change = {}) => {
-  return startLinkNode("", { id: node.id, store: node.store, options: { ...node.options(), ...change } });
-};
 
 test("nodes that dial each other at the same moment come up once, and stay up", async () => {
   const nodes = await Promise.all(["a", "b", "c", "d", "e"].map((name) => startLinkNode(name)));
@@ -37,6 +41,15 @@ test("a node that comes back at a new address is linked again with no broker, an
   expect(a.link.peers.get(b.id)?.addresses).toEqual(["127.0.0.2"]);
   await a.stop();
   await linkUp(await again(a, { listen_address: "127.0.0.3" }), moved);
+});
+
+test("a request to a node that is waited for, and is down, says so instead of hanging", async () => {
+  const [earlier, b] = await linkedNodes("a", "b");
+  await Promise.all([earlier.stop(), b.stop()]);
+  const a = await again(earlier);
+  a.link.keep(b.id, a.signal);
+  await expect.poll(() => a.link.state(b.id)).toMatchObject({ problem: { code: "node-unreachable" } });
+  await expect(a.link.request(b.id, "doctor.ping", {})).rejects.toMatchObject({ code: "node-unreachable" });
 });
 
 test("a busy link port and a missing address are problems that heal", async () => {
@@ -85,7 +98,7 @@ test("a token brings the key, the broker and the other nodes, once", async () =>
   const closing = call(a, "invitation", { wait: true });
   const outcomes = await Promise.allSettled([c, d].map((node) => call(node, "join", { token })));
   const [guest, late] = outcomes[0].status === "fulfilled" ? [c, d] : [d, c];
-  expect(outcomes).toContainEqual({ status: "fulfilled", value: { node: "a", broker: "inviter" } });
+  expect(outcomes).toContainEqual({ status: "fulfilled", value: { node: "a", broker: "inviter", role: "admin" } });
   await expect(call(late, "join", { token })).rejects.toMatchObject({ code: "invitation-closed" });
   expect(await closing).toEqual({ open: false, usedBy: `${guest.options().node_name} at 127.0.0.1` });
   expect(guest.link.joinedBroker()).toEqual({ url: "mqtt://127.0.0.1", username: "farplug", password: "open sesame" });

@@ -35,8 +35,8 @@ test.each([
 });
 
 test("a URL that a password has broken is refused without being shown", () => {
-  expect(() => plainLogin({ url: "mqtt://me:top/secret@broker.example" })).toThrow(
-    /^The broker's address is not a valid URL\.$/,
+  expect(() => plainLogin({ url: "mqtt://me:top/secret" })).toThrow(
+    /^The broker's address is not a valid URL: its port is not a number from 1 to 65535\.$/,
   );
 });
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { retainedTopics } from "../../support/discovery.ts";
+import { readAnnouncement, retainedTopics } from "../../support/discovery.ts";
 import { GADGET_CONTROLS } from "../../support/gadgets.ts";
 import { scene } from "./scene.ts";
 
@@ -82,6 +82,16 @@ test("many nodes that appear together change a device's discovery a few times, n
   expect(ha.heard.slice(from).filter(({ topic }) => topic === pad.topic).length).toBeLessThan(6);
 });
 
+test("a command does not overtake the card of a new node, which it may mean", async () => {
+  const { ha, hall, request } = await scene();
+  const { peers } = hall.node.link;
+  for (const id of ["a1a1a1a1a1a1", "b2b2b2b2b2b2"]) {
+    await ha.publish(`farplug/${id}/info`, JSON.stringify({ ...peers.self(), addresses: [], id, name: id }), true);
+    await request("devices");
+    expect(peers.get(id)?.name).toBe(id);
+  }
+});
+
 test("a key event reaches its entity and is not retained", async () => {
   const { broker, ha, hall, pad } = await scene();
   await pad.set("input_events", true);
@@ -100,7 +110,7 @@ test("a control that went away while the node was stopped is removed as Home Ass
   await hall.start();
   await ha.until(() => pad.available);
   const announced = ha.heard.slice(from).filter(({ topic }) => topic === pad.topic);
-  expect(announced.map(({ payload }) => JSON.parse(payload).components.tags)).toEqual([
+  expect(announced.map(({ payload }) => readAnnouncement(payload).components.tags)).toEqual([
     { platform: "text" },
     undefined,
   ]);

@@ -72,13 +72,14 @@ test("what a socket has read already comes first, and other streams are read too
   expect([`${await reading}`, `${await readToEnd(new PassThrough().end("plain"))}`]).toEqual(["early late", "plain"]);
 });
 
-test("direct writes keep their order when the socket fills up, and say that it has", async () => {
+test("direct writes keep their order when the socket fills up, say that it has, and only borrow", async () => {
   const [near, far] = await connectedPair();
   const pieces: Buffer[] = [];
   for (let refusals = 0; refusals < 3; ) {
     const piece = randomBytes(100_003);
-    pieces.push(piece);
+    pieces.push(copyOf(piece));
     if (!writeDirectly(near, piece)) refusals++;
+    piece.fill(0);
   }
   near.end();
   expect((await readToEnd(far)).equals(Buffer.concat(pieces))).toBe(true);

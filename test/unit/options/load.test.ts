@@ -116,6 +116,7 @@ test("the environment overrides the file, and its mistakes are named too", () =>
 test("secrets appear in no complaint and no listing", () => {
   for (const content of [
     "mesh_key: hunter2",
+    "esphome_key: hunter2",
     "mqtt_url: http://me:hunter2@broker",
     "mqtt_password: *hunter2",
     "mqtt_password: !hunter2 x",

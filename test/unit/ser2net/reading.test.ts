@@ -2,14 +2,14 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import fc from "fast-check";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { summarise } from "../../../src/compat/ser2net/check.ts";
 import { readPlan } from "../../../src/compat/ser2net/file/read.ts";
 import { matches } from "../../../src/compat/ser2net/file/sources.ts";
 import { inputOf } from "../../../src/compat/ser2net/flags.ts";
 import { Problem } from "../../../src/util/problem.ts";
 import { scratchFolder } from "../../support/node.ts";
-import { connection, options } from "./rig.ts";
+import { connection, farConnection, options } from "./rig.ts";
 
 const fixture = (name: string) => fileURLToPath(new URL(`files/${name}`, import.meta.url));
 const FIXTURES = ["workshop.yaml", "workshop-2.yaml", "cellar.conf"].map((name) => readFileSync(fixture(name), "utf8"));
@@ -41,7 +41,7 @@ describe("files as people write them", () => {
       { name: "3", protocol: "telnet", enabled: false, baud_rate: 2400, framing: "7E2", flow_control: "xonxoff" },
     ]);
     expect(admin).toEqual({ host: "localhost", port: 7100 });
-    expect(warnings).toEqual([expect.stringMatching(/^f, line 30: keepopen is not supported/)]);
+    expect(warnings).toEqual([expect.stringMatching(/^f, line 30: retry-time is not supported/)]);
   });
 
   test("a version 2 file says the same in standard YAML", () => {
@@ -61,7 +61,6 @@ describe("files as people write them", () => {
     expect(warnings.map((warning) => warning.split(" is not supported")[0])).toEqual([
       "f, line 9: LED",
       "f, line 14: led-tx",
-      "f, line 14: chardelay-min",
     ]);
     expect(readPlan({ text: FIXTURES[2] }).connections.slice(0, 3)).toMatchObject([
       { maxConnections: 5, traces: { read: { file: String.raw`/var/log/meter-\Y` } } },
@@ -105,7 +104,7 @@ describe("files as people write them", () => {
       motd: "hello",
       "ports/b.yaml": connection("b", "2", "/dev/b", ...options("banner: *greeting")),
       "ports/a.yaml": connection("a", "1", "/dev/a"),
-      "ports/c.yaml": `\n${connection("c", "3", "/dev/c,fast81,96oo")}`,
+      "ports/c.yaml": `\n${connection("c", "3", "/dev/c,96oo")}`,
       "ports/a.yaml.bak": "{",
     })();
     expect(ports).toMatchObject([{ name: "a" }, { name: "b", banner: "hello *(" }]);
@@ -125,23 +124,44 @@ describe("files as people write them", () => {
 
 describe("what Farplug lacks", () => {
   test.each([
-    [connection("a", "telnet(rfc2217),mux,certauth(),ssl,tcp,2000", "/dev/a"), /line 2: certauth is protection/],
-    [connection("a", "ssl(clientauth),tcp,2000", "/dev/a"), /line 2: clientauth is protection/],
+    [connection("a", "ssl(clientauth),2000", "/dev/a", ...options("pamauth: login")), /line 5: pamauth is protection/],
+    [connection("a", "certauth,tcp,2000", "/dev/a"), /line 2: certauth has no ssl/],
+    [port(...options("read_only: true")), /line 5: .*not opened.*no-acc-to-con/],
+    [port(...options("kickolduzer: true")), /line 5: .*not opened. Did you mean "kickolduser"/],
+    [connection("a", "2000", "/dev/a,rdonly"), /line 3: .*not opened/],
     [connection("a", "tcp(tcpd=on),2000", "/dev/a"), /line 2: tcpd is protection/],
-    [port(...options("allowed-users: operator")), /line 5: allowed-users is protection/],
-    [`default: {name: clientauth, value: true}\n${connection("a", "ssl,2000", "/dev/a")}`, /line 1: clientauth/],
+    [port(...options("allowed-users: operator")), /line 5: allowed-users would protect nothing/],
     [port(...options("remadr: 192.0.2.1,0")), /line 5: .*not opened. Did you mean "remaddr"/],
     [port("remaddr: 192.0.2.1,0"), /line 4: .*Indent it under options/],
     [`${port()}options:\n  remaddr: 192.0.2.1,0\n`, /line 4: options is outside/],
-    [connection("a", "udp,2000", "/dev/a"), /line 2: udp is not supported/],
-    ["connection: &a\n  accepter: 1\n  connector: ipmisol,lan -U x host\n", /line 3: The connector "ipmisol"/],
+    [connection("a", "relpkt,msgdelim,udp,2000", "/dev/a"), /line 2: relpkt is not supported/],
+    ["connection: &a\n  accepter: 1\n  connector: sound,default\n", /line 3: The connector "sound"/],
   ])("such a port is named and stays closed, and the others open: %#", (text, warning) => {
     expect(open(text + GOOD)).toEqual(["good"]);
     expect(check(text + GOOD).warnings).toContainEqual(expect.stringMatching(warning));
   });
 
-  test("an admin port that asks for a login stays closed", () => {
-    expect(check(`admin:\n  accepter: certauth,ssl,7000\n${GOOD}`)).toMatchObject({ admin: null, errors: [] });
+  test.each([
+    connection("a", "telnet(rfc2217),mux,certauth(),ssl,tcp,2000", "/dev/a"),
+    connection("a", "sctp,2000", "/dev/a"),
+    farConnection("a", "2000", "ipmisol,lan -U admin -P hunter2 bmc"),
+    "admin:\n  accepter: certauth,ssl,7000\n",
+  ])("without gensio, what needs it stays closed, with what to install and no password: %#", (text) => {
+    vi.stubEnv("PATH", "/nowhere");
+    onTestFinished(() => void vi.unstubAllEnvs());
+    expect(open(text + GOOD)).toEqual(["good"]);
+    expect(check(text + GOOD)).toMatchObject({ admin: null, errors: [] });
+    expect(check(text + GOOD).warnings).toContainEqual(expect.stringContaining("apt install gensio-bin"));
+    expect(JSON.stringify(check(text + GOOD))).not.toContain("hunter2");
+  });
+
+  test("a default can ask for a login, and a rotator is no way round one", () => {
+    const rotator = "rotator: &any\n  accepter: 3000\n  connections: [a, good]\n";
+    const text = `default: {name: clientauth, value: true}\n${connection("a", "ssl,2000", "/dev/a")}${GOOD}${rotator}`;
+    expect(check(text)).toMatchObject({
+      ports: [{ login: true }, { login: false }],
+      rotators: [{ connections: ["good"] }],
+    });
   });
 
   test.each(["default: {name: remadr, value: 192.0.2.1}", "default: {name: remaddr, valeu: x}", "include: /absent/x"])(
@@ -150,12 +170,11 @@ describe("what Farplug lacks", () => {
   );
 
   test("an option without effect is named, the port opens, and a banner on a raw port gets a warning", () => {
-    const text = port(...options("chardelay: false", "sendon: x", "kickolduzer: true", "banner: hi"));
+    const text = port(...options("chardelay: false", "led-rx: x", "banner: hi"));
     expect(open(text)).toEqual(["a"]);
     expect(check(text).warnings).toEqual([
-      expect.stringMatching(/line 6: sendon is not supported/),
-      expect.stringMatching(/line 7: .*Did you mean "kickolduser"/),
-      expect.stringMatching(/line 8: The raw port "a" sends a banner/),
+      expect.stringMatching(/line 6: led-rx is not supported/),
+      expect.stringMatching(/line 7: The raw port "a" sends a banner/),
     ]);
   });
 });

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { readdirSync, readFileSync, readlinkSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
-import type { Duplex } from "node:stream";
+import { Duplex } from "node:stream";
 import { onTestFinished, vi } from "vitest";
 import { openPty } from "../../../src/platform/linux/tty/pty.ts";
 import { FARPLUG, scratchFolder } from "../../support/node.ts";
@@ -142,6 +142,30 @@ export async function launch(
 export function connection(name: string, accepter: string, connector: string, ...lines: string[]) {
   const body = [`accepter: ${accepter}`, `connector: serialdev,${connector}`, ...lines];
   return `connection: &${name}\n${body.map((line) => `  ${line}\n`).join("")}`;
+}
+
+/** As `connection`, with a connector that is no tty. */
+export function farConnection(name: string, accepter: string, connector: string, ...lines: string[]) {
+  return connection(name, accepter, connector, ...lines).replace("serialdev,", "");
+}
+
+type End = Pick<ReturnType<typeof wire>, "send" | "through">;
+
+/** Data crosses both ways, which also shows that the tty is open. Returns what else each side got before it. */
+export async function exchange(client: End, tty: End, word = "ping") {
+  client.send(word);
+  const atDevice = await tty.through(word);
+  tty.send(word);
+  return [atDevice, await client.through(word)].map((text) => text.slice(0, -word.length));
+}
+
+/** gensio's own client. */
+export function gensiot(gensio: string) {
+  const child = spawn("gensiot", ["--input", "stdio(self)", gensio], { stdio: ["pipe", "pipe", "ignore"] });
+  onTestFinished(() => void child.kill("SIGKILL"));
+  const stream = Duplex.from({ readable: child.stdout, writable: child.stdin });
+  child.on("close", () => stream.destroy());
+  return wire(stream);
 }
 
 export const options = (...lines: string[]) => ["options:", ...lines.map((line) => `  ${line}`)];

@@ -14,14 +14,14 @@ async function reaches(client: Awaited<ReturnType<typeof dial>>, tty: ReturnType
 }
 
 test("--check prints JSON, and fails only for a mistake", async () => {
-  const good = connection("a", "tcp,2000", "/dev/a,300", ...options("sendon: x"));
+  const good = connection("a", "tcp,2000", "/dev/a,300", ...options("led-rx: x"));
   const [fine, wrong] = await Promise.all(
     [good, `${good}  timeout: soon\n`].map((text) => farplug(["ser2net", "--check", "-Y", text])),
   );
   expect(fine.status).toBe(0);
   expect(JSON.parse(fine.stdout)).toMatchObject({
     ports: [{ name: "a", path: "/dev/a", baud_rate: 300, port: 2000, protocol: "raw", enabled: true }],
-    warnings: [expect.stringContaining("line 5: sendon")],
+    warnings: [expect.stringContaining("line 5: led-rx")],
   });
   expect(wrong).toMatchObject({ status: 1, stderr: expect.stringContaining('line 6: timeout cannot be "soon"') });
 });
@@ -45,7 +45,7 @@ test("it opens only what the file asks for, needs no folder, and waits for a por
   const text =
     adminAt(adminPort) +
     connection("late", loopback(taken), link) +
-    connection("guarded", `certauth,ssl,${loopback(guarded)}`, link);
+    connection("guarded", `tcp(tcpd=on),127.0.0.1,${guarded}`, link);
   const env = { FARPLUG_DATA_DIR: "" };
   // As root the usual folder is the machine's own, so there the test names one.
   const homeless = process.getuid?.() === 0 ? {} : { ...env, XDG_STATE_HOME: join(folder, "ser2net.yaml") };

@@ -17,8 +17,21 @@ export function target(chip = undefined) {
     done();
   };
   const socket = new Duplex({ read() {}, write });
-  const bridge = new Bridge();
-  bridge.port = new VirtualAdapter(socket, readIdentity({ ...DETAILS, itself: chip }), true, bridge);
+  const plugIn = () => {
+    const bridge = new Bridge();
+    bridge.port = new VirtualAdapter(socket, readIdentity({ ...DETAILS, itself: chip }), true, bridge);
+    return bridge;
+  };
+  const bridge = plugIn();
+  /** Hands the socket and the saved state to a new adapter, as a restart does. Returns the bridge of that. */
+  async function restart() {
+    const saved = JSON.parse(JSON.stringify([bridge.save(), await bridge.port.save()]));
+    socket.removeAllListeners("data");
+    const next = plugIn();
+    next.restore(saved[0]);
+    next.port.restore(saved[1]);
+    return next;
+  }
   let sequence = 0;
   const send = (header, data) => {
     socket.emit("data", encodeUrb({ sequence: ++sequence, deviceId: 1, flags: 0, ...header }, data));
@@ -32,7 +45,7 @@ export function target(chip = undefined) {
   };
   const request = (number, value, ...data) =>
     submit(0, Buffer.from(data), { requestType: 0x21, request: number, value });
-  return { bridge, submit, request, unlink: (urb) => send({ type: "unlink", victim: urb.sequence }) };
+  return { bridge, restart, submit, request, unlink: (urb) => send({ type: "unlink", victim: urb.sequence }) };
 }
 
 export async function joinOwner(bridge) {

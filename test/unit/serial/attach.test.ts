@@ -64,6 +64,19 @@ test("when the owner restarts, DCD is held, writes are dropped and counted, and 
   await eventually(() => last()?.data[8]).toBe(0);
 });
 
+test("what the device has answered is not counted as dropped when its owner ends at that moment", async () => {
+  const { bridge, submit } = target();
+  const { adapter, port, end } = await joinOwner(bridge);
+  submit(2, 16);
+  const read = submit(1, 64);
+  await eventually(() => adapter.watched).toBe(true);
+  port.traffic.on(({ direction }) => direction === "to-device" && adapter.events.data(Buffer.from("answer")));
+  submit(1, Buffer.from("question"));
+  while (!read()) await new Promise(setImmediate);
+  await end();
+  expect(bridge.dropped).toBe(0);
+});
+
 test("what the owner has had is confirmed even when its stream was full at the time", async () => {
   const { bridge, submit } = target();
   const { adapter, port, near, end } = await joinOwner(bridge);

@@ -7,6 +7,7 @@ import {
   frameReader,
   messageFrame,
   readTargetMessage,
+  withReceipt,
 } from "../../../src/transports/serial/attach/frames.ts";
 import * as telnet from "../../../src/transports/serial/protocols/telnet/codec.ts";
 import { encodeModem } from "../../../src/transports/serial/protocols/telnet/com-port.ts";
@@ -116,6 +117,17 @@ test("frames between nodes keep data and changes in order, split anywhere", () =
       ),
     );
     expect(got).toEqual(parts.flatMap((each) => (Buffer.isBuffer(each) ? [...each] : [each])));
+  });
+  fc.assert(property, seeded);
+});
+
+test("a receipt is read ahead of the data that it came with, split anywhere", () => {
+  const property = fc.property(fc.integer({ min: 0, max: 2 ** 48 - 1 }), bytes, cuts, (taken, data, sizes) => {
+    const got = [];
+    const note = (value) => got.push(value);
+    const read = frameReader((piece) => got.push(...piece), note, note);
+    inPieces(withReceipt(taken, dataFrames(data)), sizes, read);
+    expect(got).toEqual([taken, ...data]);
   });
   fc.assert(property, seeded);
 });

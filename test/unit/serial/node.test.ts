@@ -131,12 +131,12 @@ test("a taken raw_port costs neither the other listener nor a second open of the
 test("where no USB device can be plugged in, an attached port is a pty that says what it lacks", async () => {
   const [path, written, changes] = [join(scratchFolder(), "ports", "x"), [], []];
   const bridge = {
-    data: (data, taken) => written.push(`${data}`) && taken(),
+    data: (data) => written.push(`${data}`) > 0,
     changed: (c) => changes.push(c),
     room() {},
   };
   const port = await openPtyPort(linuxSerial, path, { text: "Run as root." }, bridge);
-  onTestFinished(() => port.unplug());
+  onTestFinished(() => port.close());
   expect([readlinkSync(path), port.lacks]).toEqual([
     expect.stringMatching(/^\/dev\/pts\//),
     expect.stringMatching(/no modem lines.*Run as root/),

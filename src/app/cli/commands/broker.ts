@@ -9,13 +9,16 @@ const SOURCES = {
   supervisor: "from the Supervisor",
   joined: "from the node that this one joined",
   embedded: "embedded",
+  relayed: "through a node that administers",
 };
 
 export function brokerCommand(program: Command): void {
   withNodeFlags(program.command("broker"))
     .description("show the MQTT broker in use, and the login of the embedded one")
+    .option("--new-password", "first give the embedded one a new password, which the nodes that joined follow")
     .option("--json", "print JSON")
-    .action(async (flags: NodeFlags & { json?: boolean }) => {
+    .action(async (flags: NodeFlags & { json?: boolean; newPassword?: boolean }) => {
+      if (flags.newPassword) await ask(flags, "mqtt.new-password");
       const login = await ask(flags, "mqtt.login");
       const status = { ...(await ask(flags, "mqtt.status")), ...login };
       if (flags.json) sayJson(status);

@@ -5,12 +5,15 @@ import type { JsonObject } from "../../../util/json.ts";
 import { Problem } from "../../../util/problem.ts";
 import { ask, type NodeFlags, withNodeFlags } from "../ask.ts";
 import { say, sayJson, sayTable } from "../output.ts";
+import { describeOffer } from "./upkeep.ts";
 
 type Flags = NodeFlags & { node?: string; json?: boolean; all?: boolean; way?: string; force?: boolean; to?: string };
 /** What a command's arguments after the device, and its flags, add to the request. */
 type Fields = (words: string[], flags: Flags) => JsonObject;
 
 const OUTCOME_WAIT_MS = 15_000;
+
+const POWER_CYCLE = { action: "press", key: "power_cycle" };
 
 export function deviceCommands(program: Command): void {
   withNodeFlags(program.command("devices"))
@@ -47,6 +50,7 @@ export function deviceCommands(program: Command): void {
     .argument("<value>");
   add("rename", "give a device a name", ([name]) => ({ name })).argument("<name>", "empty for its own name");
   add("reset", "reset a USB device");
+  add("power-cycle", "take the power from a USB device's port for two seconds", () => POWER_CYCLE);
   add("forget", "drop an unplugged device, with its entities");
 }
 
@@ -60,6 +64,8 @@ async function list(flags: Flags): Promise<void> {
   });
   const table = [["NODE", "ID", "NAME", "WAYS", "WHERE", "STATUS"], ...rows];
   sayTable(flags.all ? table : table.map((row) => row.slice(1)));
+  const offers = flags.all ? await ask(flags, "replace.offers").catch(() => []) : [];
+  for (const offer of offers) say(describeOffer(offer));
 }
 
 /** Sends a command, and prints how the device is once that has had its effect. */

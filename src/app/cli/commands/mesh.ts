@@ -1,12 +1,19 @@
 // The commands that say which nodes belong together.
 import type { Command } from "commander";
+import type { Role } from "../../../mesh/link.ts";
 import type { Joined } from "../../../mesh/membership/join.ts";
 import type { NodeRow } from "../../../mesh/methods.ts";
 import { Problem } from "../../../util/problem.ts";
 import { ask, type NodeFlags, optionsFor, withNodeFlags } from "../ask.ts";
 import { say, sayJson, sayTable } from "../output.ts";
 
-type InviteFlags = NodeFlags & { minutes: string; line?: boolean; cancel?: boolean; json?: boolean };
+type InviteFlags = NodeFlags & {
+  minutes: string;
+  line?: boolean;
+  devicesOnly?: boolean;
+  cancel?: boolean;
+  json?: boolean;
+};
 
 const BROKER_NOTES: Record<Joined["broker"], string> = {
   inviter: "This node uses its MQTT broker from now on.",
@@ -18,6 +25,7 @@ export function meshCommands(program: Command): void {
   withNodeFlags(program.command("invite"))
     .description("print a one-time token with which another box joins this one")
     .option("--minutes <number>", "how long the token lasts", "10")
+    .option("--devices-only", "let the box only offer its own devices and take what is sent to it")
     .option("--line", "print the line that installs Farplug on a new box, and joins it")
     .option("--cancel", "close the open invitation instead")
     .option("--json", "print JSON")
@@ -27,7 +35,7 @@ export function meshCommands(program: Command): void {
         return say("No invitation is open now.");
       }
       if (flags.line) return printLine(flags);
-      const invitation = await ask(flags, "invite", { minutes: Number(flags.minutes) });
+      const invitation = await ask(flags, "invite", termsOf(flags));
       if (flags.json) return sayJson(invitation);
       // Only the token goes to standard output, so that `farplug join "$(ssh hall farplug invite)"` works.
       const lasts = `It works once, within ${Number(flags.minutes)} min`;
@@ -54,16 +62,37 @@ export function meshCommands(program: Command): void {
     .action(async (flags: NodeFlags & { json?: boolean }) => {
       const rows = await ask(flags, "nodes");
       if (flags.json) return sayJson(rows);
-      const cells = rows.map((row) => [row.label, row.id, row.version, row.addresses[0] ?? "", describeLink(row)]);
+      const cells = rows.map((row) => [
+        row.label,
+        row.id,
+        row.version,
+        row.addresses[0] ?? "",
+        describeLink(row) + (row.role === "devices" ? " (devices only)" : ""),
+      ]);
       sayTable([["NAME", "ID", "VERSION", "ADDRESS", "LINK"], ...cells]);
       for (const { problem } of rows) if (problem) say(`${problem.message} ${problem.cure} [${problem.code}]`);
     });
   withNodeFlags(nodes.command("forget"))
-    .description("make every live node forget a dead one, with its entities and virtual ports")
+    .description("make every node forget a dead one, with its entities and virtual ports")
     .argument("<name>", "its name or id")
     .action(async (name: string, _flags: NodeFlags, command: Command) => {
       const { label } = await ask(command.optsWithGlobals(), "nodes.forget", { name });
-      say(`Forgot ${label}. It still has the mesh key; "farplug key rotate" locks it out.`);
+      say(`Forgot ${label}. It is known again if it comes back; "farplug key rotate" locks it out.`);
+    });
+  withNodeFlags(nodes.command("remove"))
+    .description("shut a node out for good, whether it runs or not, with its entities and virtual ports")
+    .argument("<name>", "its name or id")
+    .action(async (name: string, _flags: NodeFlags, command: Command) => {
+      const { label, warnings } = await ask(command.optsWithGlobals(), "nodes.remove", { name });
+      say(`Removed ${label}. Nodes that are off learn of it when they return.`);
+      for (const warning of warnings) say(warning);
+    });
+  withNodeFlags(nodes.command("renew"))
+    .description("give a new identity to the box that runs on a copy of a node's data folder")
+    .argument("[name]", "the node that was copied; default: this one")
+    .action(async (name: string | undefined, _flags: NodeFlags, command: Command) => {
+      await ask(command.optsWithGlobals(), "nodes.renew", { name });
+      say("The copy starts again as a node of its own. If the original is devices only, invite the copy now.");
     });
 
   const key = program.command("key").description("manage the key that the nodes share");
@@ -77,9 +106,13 @@ export function meshCommands(program: Command): void {
     });
 }
 
+function termsOf({ minutes, devicesOnly }: InviteFlags): { minutes: number; role: Role } {
+  return { minutes: Number(minutes), role: devicesOnly ? "devices" : "admin" };
+}
+
 async function printLine(flags: InviteFlags): Promise<void> {
-  const minutes = Number(flags.minutes);
-  const invitation = await ask(flags, "invite.line", { minutes });
+  const { minutes } = termsOf(flags);
+  const invitation = await ask(flags, "invite.line", termsOf(flags));
   if (flags.json) return sayJson(invitation);
   const [first, ...others] = invitation.lines;
   console.error(`Paste this line on the new box. It works once, within ${minutes} min; keep it secret until then.`);
@@ -90,8 +123,8 @@ async function printLine(flags: InviteFlags): Promise<void> {
   say(first?.line ?? "");
 }
 
-function tell({ node, broker }: Joined): void {
-  say(`Joined ${node}. ${BROKER_NOTES[broker]}`);
+function tell({ node, broker, role }: Joined): void {
+  say(`Joined ${node}${role === "devices" ? ", as devices only" : ""}. ${BROKER_NOTES[broker]}`);
 }
 
 async function joinWhileStopped(token: string, flags: NodeFlags): Promise<void> {

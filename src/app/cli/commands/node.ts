@@ -9,14 +9,8 @@ export function runCommand(program: Command): void {
     .description("run a node in the foreground")
     .option("--demo", "add an echoing serial port, for a machine with no devices")
     .action(async ({ config, dataDir, demo }: NodeFlags & { demo?: boolean }) => {
-      const { runNode } = await import("../../../agent/run.ts");
-      const { usualOptions } = await import("../../usual-options.ts");
-      const { usualIntegrations, usualTransports } = await import("../../parts.ts");
-      await runNode({
-        load: usualOptions({ file: config, dataDir, demo }),
-        transports: usualTransports,
-        integrations: usualIntegrations,
-      });
+      const { runUsualNode } = await import("../../usual-node.ts");
+      await runUsualNode({ file: config, dataDir, demo });
     });
 }
 
@@ -27,9 +21,11 @@ export function checkCommand(program: Command): void {
     .option("-c, --config <file>", "the options, in YAML or JSON")
     .option("--show", "print the options in force as JSON, without their secrets")
     .action(async ({ config, show }: { config?: string; show?: boolean }) => {
-      const { loadOptions } = await import("../../../core/config/load.ts");
+      const { locateOptions } = await import("../../../core/config/load.ts");
       const { withoutSecrets } = await import("../../../core/config/check.ts");
-      const options = loadOptions({ file: config, warn: (message) => console.error(printable(message)) });
+      const located = locateOptions({ file: config, warn: (message) => console.error(printable(message)) });
+      await (await import("../../check-options.ts")).refuseUnusable(located);
+      const { options } = located;
       if (options.ser2net_file) {
         const { checkSer2netFile } = await import("../../../compat/ser2net/check.ts");
         const { ok, lines } = checkSer2netFile(options.ser2net_file);
@@ -48,8 +44,9 @@ export function checkCommand(program: Command): void {
 export function reloadCommand(program: Command): void {
   withNodeFlags(program.command("reload"))
     .description("read the options again and rescan; healthy connections stay")
-    .action(async (flags: NodeFlags) => {
-      await ask(flags, "reload");
+    .option("--node <name>", "reload another node")
+    .action(async (flags: NodeFlags & { node?: string }) => {
+      await ask(flags, "reload", { node: flags.node });
       say("Reloaded.");
     });
 }

@@ -1,3 +1,4 @@
+import { basename } from "node:path";
 import type { Command } from "commander";
 import type { Flags } from "../../../compat/ser2net/flags.ts";
 import { VERSION } from "../../../util/version.ts";
@@ -7,11 +8,23 @@ type AllFlags = Flags & { P?: string; l?: boolean; check?: boolean; config?: str
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
+/** Whose manual is followed. Tools such as labgrid choose their flags by it. */
+const MANUAL_VERSION = "4.6.0";
+
+/** It was started by a link with that name. */
+export function isCalledSer2net(): boolean {
+  return basename(process.argv[1] ?? "") === "ser2net";
+}
+
 export function ser2netCommand(program: Command): void {
   program
     .command("ser2net")
     .description("run a ser2net file, in the foreground")
-    .version(`farplug ser2net version ${VERSION}`, "-v", "print the version")
+    .version(
+      isCalledSer2net() ? `ser2net version ${MANUAL_VERSION}` : `farplug ser2net version ${VERSION}`,
+      "-v",
+      "print the version",
+    )
     .option("-c <file>", "the file, in either YAML form or the legacy one; - is standard input")
     .option("--check", "print what the file asks for as JSON, and exit")
     .option("-Y <yaml>", "more YAML, in which # starts a new line", collect)
@@ -25,8 +38,8 @@ export function ser2netCommand(program: Command): void {
     .option("-d", "no effect: it always logs to standard output")
     .option("-b", "no effect: Cisco baud rates are recognised anyway")
     .option("-t <threads>", "no effect")
-    .option("-a <folder>", "no effect: ports that ask for a login stay closed")
-    .option("-A <folder>", "no effect, likewise")
+    .option("-a <folder>", "the folder of the users who may log in")
+    .option("-A <folder>", "likewise, for the admin port")
     .option("--config <file>", "Farplug's own options, such as mqtt_url")
     .option("--data-dir <folder>", "where it keeps its ids and control socket")
     .action(async (flags: AllFlags) => {

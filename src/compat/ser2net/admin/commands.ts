@@ -1,6 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import type { FarplugNode } from "../../../devices/node.ts";
 import type { Signals } from "../../../platform/line-settings.ts";
+import { suppliedId } from "../../../transports/serial/configured.ts";
 import { isKnown } from "../../../transports/serial/share/listeners.ts";
 import { Problem } from "../../../util/problem.ts";
 import { VERSION } from "../../../util/version.ts";
@@ -146,7 +147,7 @@ export async function runCommand(name: string, parameters: string[], console: Co
 function find(name: string, { services: { connections } }: Console): Snapshot | undefined {
   const numbered = connections
     .list()
-    .filter(({ connection }) => String(connection.accepter.addresses[0].port) === name);
+    .filter(({ connection }) => String(connection.accepter.addresses[0]?.port) === name);
   return connections.get(name) ?? (numbered.length === 1 ? numbered[0] : undefined);
 }
 
@@ -227,7 +228,11 @@ async function setPortEnable([name, state = ""]: string[], console: Console): Pr
   // Somebody may have set the device's `serial_share` switch against the file.
   if (enabled ? !isShared : wasOnByHand) {
     await node.devices.execute(
-      { action: enabled ? "share" : "unshare", way: "serial", device: connector.path },
+      {
+        action: enabled ? "share" : "unshare",
+        way: "serial",
+        device: connector.far ? suppliedId(connector.path) : connector.path,
+      },
       "local",
     );
   }

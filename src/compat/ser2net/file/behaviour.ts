@@ -1,16 +1,16 @@
-import { closest } from "../../../util/text.ts";
 import { readAddresses } from "./accepter.ts";
 import type { Reading } from "./defaults.ts";
-import { mistake, quote, unprotected } from "./findings.ts";
+import { mistake, quote, unknownOption, type Word } from "./findings.ts";
+import { LOGIN_OPTIONS } from "./login.ts";
 import { type Address, type Behaviour, TRACE_KINDS, type TraceKind } from "./plan.ts";
-import { flag, type Setting, split, whole } from "./words.ts";
+import { flag, layer, type Setting, split, whole } from "./words.ts";
 
 type Rule = (option: Setting, into: Behaviour, reading: Reading) => void;
-type KeysOf<T> = { [K in keyof Behaviour]: Behaviour[K] extends T ? K : never }[keyof Behaviour];
+type KeysOf<T> = { [K in keyof Behaviour]-?: Behaviour[K] extends T ? K : never }[keyof Behaviour];
 
-export const LOGIN_OPTIONS = ["authdir", "pamauth", "allowed-users", "authdir-admin", "pamauth-admin"];
 /** A slip in one of these would open the port to people whom the file means to keep out. */
-const GUARDS = [...LOGIN_OPTIONS, "remaddr", "no-acc-to-con", "no-con-to-acc"];
+export const GUARDS = [...LOGIN_OPTIONS, "remaddr", "no-acc-to-con", "no-con-to-acc", "clientauth"];
+const USUAL_CHAR_DELAY = { scale: 20, min: 1000, max: 20_000 };
 
 const switched =
   (key: KeysOf<boolean>): Rule =>
@@ -38,7 +38,11 @@ const traceFormats = (prefix: string, kinds: readonly TraceKind[]): [string, Rul
     },
   ]);
 
-const AT_ONCE = "Farplug passes on each byte as it comes.";
+const charDelay = (key: keyof typeof USUAL_CHAR_DELAY, most: number): [string, Rule] => [
+  `chardelay-${key}`,
+  (option, into) =>
+    Object.assign(into, { charDelay: { ...USUAL_CHAR_DELAY, ...into.charDelay, [key]: whole(option, 0, most) } }),
+];
 
 const RULES = new Map<string, Rule>([
   ["kickolduser", switched("kickOldUser")],
@@ -52,7 +56,7 @@ const RULES = new Map<string, Rule>([
   ["signature", text("signature")],
   ["max-connections", (option, into) => Object.assign(into, { maxConnections: whole(option, 0, 65536) || 1 })],
   ["accepter-retry-time", (option, into) => Object.assign(into, { retrySeconds: whole(option, 0, 1e6) || 1 })],
-  ["remaddr", (option, into, reading) => into.clients.push(...readClients(option, reading))],
+  ["remaddr", readClients],
   ...traceFormats("trace-", TRACE_KINDS),
   ...traceFormats("", TRACE_KINDS),
   ...TRACE_KINDS.flatMap((kind): [string, Rule][] => [
@@ -67,17 +71,22 @@ const RULES = new Map<string, Rule>([
   ["mdns-txt", ({ value = "" }, { mdns }) => mdns.txt.push(value)],
   ...ignored("The record goes out on every interface.", "mdns-interface", "mdns-nettype"),
   ...ignored("The record names this host and port, in .local.", "mdns-domain", "mdns-host", "mdns-port"),
-  ["chardelay", alwaysOff(AT_ONCE)],
+  ["chardelay", (_, into) => Object.assign(into, { charDelay: { ...USUAL_CHAR_DELAY, ...into.charDelay } })],
+  ...[charDelay("scale", 1000), charDelay("min", 100_000), charDelay("max", 1_000_000)],
+  [
+    "sendon",
+    ({ value = "" }, into) => Object.assign(into, { sendOn: value, charDelay: into.charDelay ?? USUAL_CHAR_DELAY }),
+  ],
+  [
+    "connback",
+    ({ value = "", place }, into) =>
+      into.callBacks.push(...value.split(";").flatMap((text) => readPeer({ text, place }, "connback"))),
+  ],
+  ["connback-timeout", (option, into) => Object.assign(into, { callBackTimeout: whole(option, 0, 2_000_000) })],
   ["timeout-on-os-queue", alwaysOff("TCP keep-alive drops a client that has vanished.")],
-  ...ignored(AT_ONCE, "chardelay-scale", "chardelay-min", "chardelay-max", "sendon"),
   ...ignored("Farplug sizes its own buffers.", "dev-to-net-bufsize", "net-to-dev-bufsize"),
-  ...ignored("Farplug does not dial out: let the client connect.", "connback", "connback-timeout"),
-  ...ignored("It only matters to connback.", "connector-retry-time"),
+  ...ignored("Farplug opens the device as soon as it is back.", "connector-retry-time"),
   ...ignored("Farplug drives no LEDs.", "led-rx", "led-tx", "led-conn"),
-  ...LOGIN_OPTIONS.map((name): [string, Rule] => [
-    name,
-    ({ place }, _, { refusals }) => refusals.push(unprotected(place, name)),
-  ]),
 ]);
 
 export const PORT_OPTIONS = [...RULES.keys()];
@@ -86,46 +95,50 @@ export const PORT_OPTIONS = [...RULES.keys()];
 export function readBehaviour(own: Setting[], reading: Reading, otherWords: string[] = []): Behaviour {
   const trace = () => ({ hexdump: false, timestamp: false });
   const behaviour: Behaviour = {
-    ...{ kickOldUser: false, maxConnections: 1, retrySeconds: 10, clients: [] },
+    ...{ kickOldUser: false, maxConnections: 1, retrySeconds: 10, clients: [], callBacks: [], sendOn: "" },
     ...{ banner: "", openString: "", closeString: "", closeOn: "", signature: "ser2net" },
     ...{ breakOnSync: false, dropFromDevice: false, dropToDevice: false },
     traces: { read: trace(), write: trace(), both: trace() },
     mdns: { enabled: false, txt: [], sysattrs: false },
   };
-  // A default login concerns only the ports with certauth, and those are refused anyway.
   const inherited = reading.defaults
     .for("ser2net", PORT_OPTIONS)
-    .filter(({ name }) => !LOGIN_OPTIONS.includes(name) && !own.some((option) => option.name === name));
-  for (const option of [...inherited, ...own]) {
+    .filter(({ name }) => !own.some((option) => option.name === name));
+  const options = [...inherited, ...own];
+  for (const option of options) {
     const rule = RULES.get(option.name);
     if (rule) rule(option, behaviour, reading);
-    else noteUnknown(option, [...PORT_OPTIONS, ...otherWords], reading);
+    else throw unknownOption(option, "option", [...PORT_OPTIONS, ...LOGIN_OPTIONS, ...otherWords]);
   }
+  if (options.some((option) => option.name === "chardelay" && !flag(option))) behaviour.charDelay = undefined;
   return behaviour;
 }
 
-/** An unknown option is named and passed over, unless it looks like one that guards the port. */
-export function noteUnknown({ name, place }: Setting, candidates: string[], { findings }: Reading): void {
-  const likely = closest(name, candidates);
-  if (likely && [...GUARDS, "clientauth"].includes(likely)) {
-    throw mistake(place, `Unknown option ${quote(name)}, so the port is not opened.`, `Did you mean "${likely}"?`);
+/** An address with `!` in front is also called back. */
+function readClients({ value = "", place }: Setting, into: Behaviour): void {
+  for (const entry of value.split(";")) {
+    const addresses = readPeer({ text: entry.replace(/^\s*!/, ""), place }, "remaddr");
+    into.clients.push(...addresses);
+    if (entry.trim().startsWith("!")) into.callBacks.push(...addresses.filter(({ port }) => port > 0));
   }
-  findings.unknown({ text: name, place }, "option", candidates);
 }
 
-function readClients({ value = "", place }: Setting, { findings }: Reading): Address[] {
-  return value.split(";").flatMap((entry) => {
-    if (entry.trim().startsWith("!"))
-      findings.ignored(place, "Connecting back", "The address may still connect to us.");
-    const words = split({ text: entry.replace(/^\s*!/, ""), place }).filter((word) => !/^(tcp|udp)$/i.test(word.text));
-    if (words.length > 0 && !/^\d+$/.test(words.at(-1)?.text ?? "")) words.push({ text: "0", place });
-    const cure = "Write single addresses, like 192.0.2.7,0;192.0.2.8,0. Ranges go in Farplug's allow option.";
-    const wrong = () => mistake(place, `remaddr cannot be ${quote(entry)}.`, cure);
-    if (entry.includes("/")) throw wrong();
-    const addresses = readAddresses(words);
-    if (addresses.some(({ host }) => host === undefined)) throw wrong();
-    return addresses;
-  });
+/** The layers in front of the address are those of the accepter. A client needs no port. */
+function readPeer(entry: Word, option: "remaddr" | "connback"): Address[] {
+  const { text, place } = entry;
+  const words = split(entry).filter((word) => !/^(tcp|udp|sctp|telnet|ssl)$/.test(layer(word).name));
+  if (words.length > 0 && !/^\d+$/.test(words.at(-1)?.text ?? "")) words.push({ text: "0", place });
+  const ranges = "Write single addresses, like 192.0.2.7,0;192.0.2.8,0. Ranges go in Farplug's allow option.";
+  const wrong = () =>
+    mistake(
+      place,
+      `${option} cannot be ${quote(text)}.`,
+      option === "remaddr" ? ranges : "Write it like tcp,192.0.2.7,2000.",
+    );
+  if (words.some((word) => word.text.includes("/"))) throw wrong();
+  const addresses = readAddresses(words);
+  if (addresses.some(({ host, port }) => (option === "remaddr" ? host === undefined : port === 0))) throw wrong();
+  return addresses;
 }
 
 function readServiceType({ value, place }: Setting): string | undefined {

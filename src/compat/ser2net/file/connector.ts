@@ -1,15 +1,17 @@
 import { PARITIES, type Rs485 } from "../../../platform/line-settings.ts";
 import type { Reading } from "./defaults.ts";
-import { didYouMean, mistake, quote, unsupported, type Word } from "./findings.ts";
+import { FAR_CONNECTORS, readFar, withoutSecrets } from "./far.ts";
+import { didYouMean, mistake, quote, unknownOption, type Word } from "./findings.ts";
+import { isOn, settingsOf } from "./layers.ts";
 import type { Connector } from "./plan.ts";
 import { flag, layer, type Setting, setting, split, type Text, unquote, whole } from "./words.ts";
 
-const OTHER_CONNECTORS = [
-  ...["tcp", "udp", "sctp", "unix", "telnet", "ssl", "certauth", "mux", "ipmisol", "pty", "stdio", "echo", "file"],
-  ...["mdns", "sound", "msgdelim", "relpkt", "ratelimit", "trace", "perf", "xlt", "kiss", "ax25", "script", "dev"],
-  ...["ipv4", "ipv6", "dummy", "chardelay", "cm108gpio", "afskmdm"],
-];
 const EXAMPLE = "Write it like serialdev,/dev/ttyUSB0,115200n81,local.";
+
+const USUAL = {
+  ...({ baudRate: 9600, dataBits: 8, parity: "none", stopBits: 1 } as const),
+  ...{ xonxoff: false, rtscts: false, local: false, hangUp: false, writeOnly: false, uucpLock: true },
+};
 
 type Rule = (setting: Setting, reading: Reading) => Partial<Connector>;
 
@@ -81,35 +83,35 @@ export function serialSetting(option: Setting): Setting | undefined {
 /** Reads `serialdev,/dev/ttyUSB0,9600n81,local`. `extra` holds the serial words found among a port's options. */
 export function readConnector(source: Text, extra: Setting[], reading: Reading): Connector {
   const words = split(source);
+  const keepOpen = words[0] && layer(words[0]).name === "keepopen" ? layer(words.shift() as Word).settings : undefined;
+  const discards = keepOpen && isOn(settingsOf("keepopen", keepOpen, reading), "discard-badwrites");
+  const common = {
+    ...USUAL,
+    text: withoutSecrets(source.text),
+    whileAway: keepOpen && (discards ? "discard" : "hold"),
+  } as const;
+  const far = readFar(source, words, reading);
+  if (far) return { ...common, path: common.text.replace(/^keepopen(\(.*?\))?[\s,]*/i, ""), far, uucpLock: false };
+
   const settings: Setting[] = [];
   let word = words.shift();
   for (; word && !unquote(word.text).startsWith("/"); word = words.shift()) {
     const { name, settings: own } = layer(word);
-    if (name === "serialdev" || name === "sdev") settings.push(...own);
-    else if (name === "keepopen") {
-      reading.findings.ignored(word.place, "keepopen", "Clients connect again when the device is back.");
-    } else if (OTHER_CONNECTORS.includes(name) || /^sol\./.test(name)) {
-      const message = `The connector ${quote(name)} is not supported, so the port is not opened.`;
-      throw unsupported(word.place, message, "Farplug connects to serialdev; list a network port under remotes.");
-    } else {
-      const cure = didYouMean(name, ["serialdev", "keepopen"], EXAMPLE);
+    if (name !== "serialdev" && name !== "sdev") {
+      const cure = didYouMean(name, ["serialdev", "keepopen", ...FAR_CONNECTORS], EXAMPLE);
       throw mistake(word.place, `${quote(word.text)} is neither a connector nor a device's full path.`, cure);
     }
+    settings.push(...own);
   }
   if (!word) throw mistake(source.place, "The connector names no device.", EXAMPLE);
   const path = unquote(word.text);
   if (/\p{Cc}/u.test(path) || path.length > 1024) throw mistake(word.place, `${quote(path)} is not a path.`, EXAMPLE);
-  const connector: Connector = {
-    text: source.text,
-    path,
-    ...{ baudRate: 9600, dataBits: 8, parity: "none", stopBits: 1 },
-    ...{ xonxoff: false, rtscts: false, local: false, hangUp: false, writeOnly: false, uucpLock: true },
-  };
+  const connector: Connector = { ...common, path };
   const defaults = reading.defaults.for("serialdev", SERIAL_OPTIONS);
   for (const option of [...defaults, ...settings, ...words.map(setting), ...extra]) {
     const known = serialSetting(option);
     if (known) Object.assign(connector, RULES.get(known.name)?.(known, reading));
-    else reading.findings.unknown({ text: option.name, place: option.place }, "serial option", SERIAL_WORDS);
+    else throw unknownOption(option, "serial option", SERIAL_WORDS);
   }
   if (connector.xonxoff && connector.rtscts) {
     reading.findings.ignored(source.place, "xonxoff together with rtscts", "The port uses rtscts alone.");

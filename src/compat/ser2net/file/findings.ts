@@ -30,7 +30,8 @@ export function unsupported(place: Place, message: string, cure: string): Proble
 }
 
 export function unprotected(place: Place, what: string): Problem {
-  const cure = "Keep this port on ser2net, or protect it with ssl and remaddr, or attach it over Farplug's link.";
+  const cure =
+    "Keep this port on ser2net, or protect it with ssl(clientauth) or remaddr, or attach it over Farplug's link.";
   const message = `${where(place)}: ${what} is protection that Farplug lacks, so the port is not opened.`;
   return new Problem("ser2net-unprotected", message, cure);
 }
@@ -43,6 +44,19 @@ export function pastLimit(place: Place, message: string): Problem {
 export function didYouMean(word: string, candidates: Iterable<string>, otherwise: string): string {
   const likely = closest(word, candidates);
   return likely ? `Did you mean "${printable(likely)}"?` : otherwise;
+}
+
+/** ser2net keeps such a port closed, and the word may have been meant to protect it. */
+export function unknownOption(
+  { name, place }: { name: string; place: Place },
+  what: string,
+  candidates: string[],
+): Problem {
+  const isReadOnly = /^(read-?only|ro)$/.test(name);
+  const cure = isReadOnly
+    ? 'To keep clients from writing, write "no-acc-to-con: true".'
+    : didYouMean(name, candidates, "Remove it.");
+  return mistake(place, `Unknown ${what} ${quote(name)}, so the port is not opened.`, cure);
 }
 
 /** What there is to say about a file. Each thing is said once, though a default is read for every port. */

@@ -6,6 +6,8 @@ import { Sources } from "./sources.ts";
 import { YAML_KEYS, YamlReader } from "./yaml.ts";
 
 export const KEY_FOLDER = "/etc/ser2net";
+const AUTH_FOLDER = "/usr/share/ser2net/auth";
+const ADMIN_AUTH_FOLDER = "/etc/ser2net/auth";
 
 /** A file, and what ser2net's flags add to it. */
 export type Input = {
@@ -18,6 +20,10 @@ export type Input = {
   legacyLines?: string[];
   /** -C, since then */
   keyFolder?: string;
+  /** -a */
+  authFolder?: string;
+  /** -A */
+  adminAuthFolder?: string;
   /** -p */
   admin?: string;
   /** -s */
@@ -29,8 +35,9 @@ export type Input = {
 /** Throws a Problem when nothing can be trusted: the file is unreadable, is not YAML after all, or is past a limit. */
 export function readPlan(input: Input): Plan {
   const { file = "", yamlLines = [], legacyLines = [], admin } = input;
+  const { keyFolder = KEY_FOLDER, authFolder = AUTH_FOLDER, adminAuthFolder = ADMIN_AUTH_FOLDER, signature } = input;
   const text = input.text ?? (file ? readText(file) : "");
-  const builder = new PlanBuilder(input.keyFolder ?? KEY_FOLDER, input.signature);
+  const builder = new PlanBuilder({ keyFolder, authFolder, adminAuthFolder, signature });
   if (admin) builder.findings.isolate(() => builder.setAdmin({ text: admin, place: { file: "-p", line: 1 } }, []));
 
   const legacy = new LegacyReader(builder);

@@ -3,6 +3,7 @@ import { closest } from "../../../util/text.ts";
 import { PORT_OPTIONS } from "./behaviour.ts";
 import type { PlanBuilder } from "./builder.ts";
 import { didYouMean, mistake, type Place, pastLimit, quote, type Word } from "./findings.ts";
+import { LOGIN_OPTIONS } from "./login.ts";
 import type { Sources } from "./sources.ts";
 import { flag, type Setting, settingName, type Text } from "./words.ts";
 import { parseTrees, type Tree } from "./yaml-tree.ts";
@@ -52,7 +53,7 @@ export class YamlReader {
         this.#sources.include(this.#text(value), (text, file) => this.read(text, (line) => ({ file, line })));
       });
     } else if (!YAML_KEYS.includes(kind)) {
-      const misplaced = [...CONNECTION_KEYS, ...PORT_OPTIONS].includes(kind);
+      const misplaced = [...CONNECTION_KEYS, ...PORT_OPTIONS, ...LOGIN_OPTIONS].includes(kind);
       const cure = misplaced ? "Indent it under its connection." : didYouMean(kind, YAML_KEYS, "Remove it.");
       throw mistake(key.place, `${quote(key.text)} does not belong at the top level.`, cure);
     } else if (following && kind === "connection" && ["options", "remaddr"].includes(following.text)) {
@@ -189,7 +190,7 @@ function fieldsOf(body: Tree, place: Place, what: string, keys: string[]) {
     const name = key.text.toLowerCase();
     if (fields.has(name)) throw mistake(key.place, `This ${what} has ${name} twice.`, "Keep one of them.");
     if (!keys.includes(name)) {
-      const isOption = keys.includes("options") && PORT_OPTIONS.includes(name);
+      const isOption = keys.includes("options") && [...PORT_OPTIONS, ...LOGIN_OPTIONS].includes(name);
       const likely = closest(name, keys);
       const cure = isOption ? "Indent it under options." : likely ? `Did you mean "${likely}"?` : "Remove it.";
       throw mistake(key.place, `A ${what} has no key ${quote(key.text)}.`, cure);

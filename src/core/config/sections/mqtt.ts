@@ -1,4 +1,4 @@
-import { list, port, text } from "../fields.ts";
+import { flag, list, port, text } from "../fields.ts";
 
 /** A broker may close the connection over a control character in a topic (MQTT 3.1.1, 1.5.3). */
 const LEVEL = "[^/+#\\x00-\\x1f\\x7f-\\x9f]*";
@@ -39,6 +39,12 @@ export const mqttOptions = {
     "Embedded broker port",
     "The TCP port of the embedded broker, which runs outside the add-on when no other is known. 0: none.",
     { default: 1883 },
+  ),
+  share_consent: flag(
+    "Sharing needs consent",
+    "Only an administrator, and no MQTT message, can share a disk, a keyboard or a network adapter. " +
+      "Set on one node that administers, it counts for all.",
+    { default: false },
   ),
   reload_on: list(
     "Reload on",

@@ -36,10 +36,14 @@ export const usbOptions = {
       maxItems: 256,
       default: [],
       items: entry(["url"], {
-        url: text("Address", "usbip://host[:port], rfc2217://host:port or tcp://host:port.", {
-          maxLength: 300,
-          pattern: "^(usbip://[^\\s/@?#]+|(rfc2217|tcp)://[^\\s/@?#]+:[0-9]{1,5})/?$",
-        }),
+        url: text(
+          "Address",
+          "usbip://host[:port], rfc2217://host:port, tcp://host:port or esphome://host[:port]/?port_name=NAME&key=KEY.",
+          {
+            maxLength: 500,
+            pattern: "^(usbip|rfc2217|tcp|socket|esphome)://.+$",
+          },
+        ),
         name: name("Name", "What it is called in Home Assistant. Default: its address."),
       }),
     },

@@ -3,7 +3,7 @@ import type { Server, ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { pipeline } from "node:stream/promises";
 import type { FarplugNode } from "../../../devices/node.ts";
-import type { Json } from "../../../util/json.ts";
+import type { JsonObject } from "../../../util/json.ts";
 import { hostAndPort } from "../../../util/net/addresses.ts";
 import { listen } from "../../../util/net/listen.ts";
 import { messageOf } from "../../../util/problem.ts";
@@ -24,13 +24,21 @@ const RETRY_MS = 60 * 60_000;
 
 /** A node has one invitation at a time, and so one package to hand out. */
 const handouts = new WeakMap<Node, AbortController>();
+const offers = new WeakMap<Node, InvitationLines>();
+
+/** The lines of the invitation that closes at that time. One that `farplug invite` made has none. */
+export function linesOf(node: Node, closesAt: string): InvitationLines | undefined {
+  const offer = offers.get(node);
+  return offer?.closes_at === closesAt ? offer : undefined;
+}
 
 /** Opens an invitation, and serves on the LAN all that a new box needs, until that box is done or nobody can join. */
-export async function invite(node: Node, minutes: Json = DEFAULT_MINUTES): Promise<InvitationLines> {
+export async function invite(node: Node, terms: JsonObject): Promise<InvitationLines> {
   const archive = await packSelf();
   const script = await installScript(archive);
   const handout = new AbortController();
-  const { token, closesAt, addresses } = await node.methods.call("invite", { minutes });
+  const { minutes = DEFAULT_MINUTES } = terms;
+  const { token, closesAt, addresses, role } = await node.methods.call("invite", { minutes, role: terms.role });
   handouts.get(node)?.abort();
   handouts.set(node, handout);
 
@@ -64,7 +72,9 @@ export async function invite(node: Node, minutes: Json = DEFAULT_MINUTES): Promi
     address,
     line: installLine(`http://${hostAndPort(address, port)}${root}`, script, token),
   }));
-  return { token, closes_at: closesAt, lines };
+  const offer = { token, closes_at: closesAt, role, lines };
+  offers.set(node, offer);
+  return offer;
 }
 
 async function listenUntil(server: Server, host: string | undefined, signal: AbortSignal): Promise<number> {

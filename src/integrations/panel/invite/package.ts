@@ -7,7 +7,7 @@ import { promisify } from "node:util";
 import { messageOf, Problem } from "../../../util/problem.ts";
 import { packageRoot } from "../installation.ts";
 
-const MAX_PACKAGE_BYTES = 64 * 1024 * 1024;
+export const MAX_PACKAGE_BYTES = 64 * 1024 * 1024;
 
 /** A .deb unpacks only its own CPU's native modules, and keeps the whole package under this name. */
 export const PACKED_COPY = "farplug.tgz";

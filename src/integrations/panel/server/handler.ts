@@ -61,7 +61,7 @@ export function panelHandler(node: FarplugNode, token?: () => string): RequestLi
   app.get("/metrics", (c) => c.body(metricsOf(node), 200, { "content-type": "text/plain; version=0.0.4" }));
   app.route("/api", api(node, access));
   app.all("*", () => {
-    throw new Problem("no-such-route", "There is nothing at this path for this method.", "See docs/api.md.");
+    throw new Problem("no-such-route", "There is nothing at this path for this method.", "See docs/reference/api.md.");
   });
 
   const policy = [

@@ -1,6 +1,7 @@
 // The viewer's side of ../feed.ts.
 
 import type { FarplugNode } from "../../../devices/node.ts";
+import { strandedDevices } from "../../../devices/views/stranded.ts";
 import type { Link, NodeId, Peer } from "../../../mesh/link.ts";
 import type { JsonObject } from "../../../util/json.ts";
 import { Problem } from "../../../util/problem.ts";
@@ -8,7 +9,7 @@ import { keepRunning } from "../../../util/retry.ts";
 import { pause, scoped, until } from "../../../util/wait.ts";
 import type { FeedItem, PanelEvent, PanelNode } from "../shapes.ts";
 
-type Node = Pick<FarplugNode, "id" | "link" | "reloaded">;
+type Node = Pick<FarplugNode, "id" | "link" | "devices" | "reloaded">;
 
 const MAX_LINE_CHARACTERS = 1024 * 1024;
 /** Nothing is lost by starting a view afresh, so it need not wait long for a node. */
@@ -16,8 +17,8 @@ const GRACE_MS = 10_000;
 const ROUND_TRIP_REFRESH_MS = 10_000;
 
 export function nodesOf(link: Link): PanelNode[] {
-  const about = ({ id, label, version, addresses, addon, online }: Peer) => ({
-    ...{ id, name: label, version, addresses, addon, online },
+  const about = ({ id, label, version, addresses, addon, online, role }: Peer) => ({
+    ...{ id, name: label, version, addresses, addon, online, role },
   });
   const others = link.peers.list().map((peer): PanelNode => {
     const state = link.state(peer.id);
@@ -66,11 +67,19 @@ export async function watchMesh(node: Node, send: (event: PanelEvent) => void, s
     });
   }
 
+  void link.reach();
   while (!signal.aborted) {
     const nodes = nodesOf(link);
     // Listening starts before anything is sent, so that no change falls between two rounds.
     const changed = pause(ROUND_TRIP_REFRESH_MS, signal, link.changed, link.peers.changed, node.reloaded);
     send({ type: "nodes", nodes });
+    // Of an owner that was down before this view began, all that is known is what it has attached here.
+    for (const device of strandedDevices(node.devices.attachments(), link)) {
+      const { node_id, ways } = device;
+      const kind = (["serial", "input"] as const).find((way) => ways.includes(way)) ?? "usb";
+      if (watched.has(node_id)) continue;
+      send({ type: "device", node_id, device: { ...device, kind, attach: true, target_id: node.id } });
+    }
     for (const { id } of nodes) {
       if (!watched.has(id)) void watch(id);
       watched.add(id);

@@ -1,5 +1,6 @@
 import { printable } from "../../../util/text.ts";
 import type { PanelDevice, StreamFailure } from "../shapes.ts";
+import { t } from "./language.ts";
 import { Problem } from "./problem.ts";
 import { recall } from "./storage.ts";
 
@@ -11,9 +12,30 @@ export function pathOf({ node_id, id }: Pick<PanelDevice, "node_id" | "id">): st
 }
 
 /** Rejects with a Problem. */
-export async function request<T>(path: string, method = "GET", body?: object): Promise<T> {
-  const response = await send(path, { method, body: body && JSON.stringify(body) });
+export async function request<T>(path: string, method = "GET", body?: object, signal?: AbortSignal): Promise<T> {
+  const response = await send(path, {
+    method,
+    body: body instanceof Blob ? body : body && JSON.stringify(body),
+    signal,
+  });
   return parse(await response.text());
+}
+
+/** The answer byte for byte, to be saved rather than shown. */
+export async function requestFile(path: string): Promise<Blob> {
+  const response = await send(path, {});
+  return response.blob().catch(() => Promise.reject(unreachable()));
+}
+
+/** Rejects with a Problem if the node cannot be asked. */
+export async function acceptsToken(token: string): Promise<boolean> {
+  try {
+    await send("nodes", {}, token);
+    return true;
+  } catch (error) {
+    if (Problem.from(error).code === "bad-token") return false;
+    throw error;
+  }
 }
 
 /** Passes on a stream's events until it ends. EventSource would do, but it cannot send a token. */
@@ -43,9 +65,8 @@ export async function follow<T>(path: string, take: (item: T) => void, signal: A
   }
 }
 
-async function send(path: string, init: RequestInit): Promise<Response> {
+async function send(path: string, init: RequestInit, token = recall("token")): Promise<Response> {
   const headers = new Headers(init.body ? { "content-type": "application/json" } : {});
-  const token = recall("token");
   // A header holds bytes, so the token goes as its UTF-8.
   if (token) headers.set("authorization", `Bearer ${String.fromCharCode(...new TextEncoder().encode(token))}`);
   const response = await fetch(`api/${path}`, { ...init, headers }).catch(() => undefined);
@@ -63,5 +84,9 @@ function parse<T>(text: string): T {
 }
 
 function unreachable(): Problem {
-  return new Problem("panel-unreachable", "The node does not answer.", "Check that it is running, and try again.");
+  return new Problem(
+    "panel-unreachable",
+    t("The node does not answer."),
+    t("Check that it is running, and try again."),
+  );
 }

@@ -4,15 +4,16 @@ import { AddNode } from "./add-node.tsx";
 import { DeviceSheet } from "./device/sheet.tsx";
 import { Doctor } from "./doctor.tsx";
 import { Icon } from "./icons.tsx";
+import { language, t } from "./language.ts";
 import { DeviceList } from "./list.tsx";
 import { useLive } from "./live.ts";
 import { MapPage } from "./map/map.tsx";
-import { Notice } from "./parts.tsx";
+import { Logs } from "./node/logs.tsx";
+import { LostConnection } from "./parts.tsx";
 import { SignIn } from "./sign-in.tsx";
 import { recall, remember } from "./storage.ts";
 
-const PAGES = { map: "Map", devices: "Devices", doctor: "Doctor" };
-const LOST = { message: "No connection to the node.", cure: "This page reconnects by itself." };
+const PAGES = { map: t("Map"), devices: t("Devices"), doctor: t("Doctor"), logs: t("Logs") };
 
 export function App(): JSX.Element {
   const { connection, nodes, devices } = useLive();
@@ -23,6 +24,7 @@ export function App(): JSX.Element {
   const ready = connection !== "locked" && nodes.length > 0;
   // A device that was forgotten while it was open must not open by itself when it is plugged in again.
   useEffect(() => void (open || setOpenKey(undefined)), [open]);
+  useEffect(() => void (ready || setAdding(false)), [ready]);
 
   return (
     <>
@@ -32,7 +34,7 @@ export function App(): JSX.Element {
           <h1>Farplug</h1>
         </div>
         {ready && (
-          <nav aria-label="Pages">
+          <nav aria-label={t("Pages")}>
             {Object.entries(PAGES).map(([name, title]) => (
               <a key={name} href={`#${name}`} aria-current={name === page ? "page" : undefined}>
                 {title}
@@ -42,22 +44,28 @@ export function App(): JSX.Element {
         )}
         <div class="tools">
           <ThemeButton />
-          {ready && (
+          {ready && nodes[0]?.role !== "devices" && (
             <button type="button" class="primary" onClick={() => setAdding(true)}>
-              <Icon name="plus" /> Add a node
+              <Icon name="plus" /> {t("Add a node")}
             </button>
           )}
         </div>
       </header>
+      <LostConnection />
       <main class={connection}>
-        {connection === "lost" && <Notice problem={LOST} alert mild />}
         {connection === "locked" && <SignIn />}
         {ready && page === "map" && <MapPage onOpen={setOpenKey} onAddNode={() => setAdding(true)} />}
         {ready && page === "devices" && <DeviceList onOpen={setOpenKey} />}
         {ready && page === "doctor" && <Doctor />}
+        {ready && page === "logs" && <Logs />}
         {ready && open && <DeviceSheet key={open.key} device={open} onClose={() => setOpenKey(undefined)} />}
         {ready && adding && <AddNode onClose={() => setAdding(false)} />}
       </main>
+      {language !== "en" && (
+        <footer class="faint translated">
+          {t("A language model made this translation. Messages from the nodes stay in English.")}
+        </footer>
+      )}
     </>
   );
 }
@@ -81,7 +89,14 @@ function ThemeButton(): JSX.Element {
     setDark(read());
   }
   return (
-    <button type="button" class="plain" aria-label="Dark theme" title="Dark theme" aria-pressed={dark} onClick={flip}>
+    <button
+      type="button"
+      class="plain"
+      aria-label={t("Dark theme")}
+      title={t("Dark theme")}
+      aria-pressed={dark}
+      onClick={flip}
+    >
       <Icon name="theme" />
     </button>
   );

@@ -1,7 +1,10 @@
 import { useEffect, useState } from "preact/hooks";
-import type { PanelDevice } from "../shapes.ts";
-import { pathOf, request } from "./api.ts";
+import { Channel } from "../../../util/channel.ts";
+import { request } from "./api.ts";
 import { Problem } from "./problem.ts";
+
+/** This page's node, or one of the others, answers again. */
+export const nodeReturned = new Channel();
 
 /** Runs `body` with a signal that aborts when one of `inputs` changes, or the caller leaves the page. */
 export function useTask(body: (signal: AbortSignal) => unknown, inputs: unknown[]): void {
@@ -28,24 +31,12 @@ export function useAction(): Action & { dismiss(): void } {
     setState({ busy: false, problem });
     return !problem;
   }
+  const dropOutage = (): void => setState((now) => (now.problem?.isOutage ? { busy: now.busy } : now));
+  useTask((mounted) => nodeReturned.on(dropOutage, mounted), []);
   return { ...state, run, dismiss: () => setState((now) => (now.problem ? { busy: now.busy } : now)) };
 }
 
-export type Commander = Omit<Action, "run"> & { last?: object; send(command: object): Promise<boolean> };
-
-export function useCommand(device: PanelDevice): Commander {
-  const { run, dismiss, ...state } = useAction();
-  const [last, setLast] = useState<object>();
-  // Once the device has moved on, by whoever's doing, the refusal is old news.
-  useEffect(dismiss, [device.state]);
-  function send(command: object): Promise<boolean> {
-    setLast(command);
-    return run(() => request(pathOf(device), "POST", command));
-  }
-  return { ...state, last, send };
-}
-
-/** GETs `path`, and again whenever `version` changes. The last value stays while the next is on its way. */
+/** GETs `path`, and again when `version` changes or a node returns. The last value stays until the next comes. */
 export function useFetched<T>(path: string, version: unknown): { value?: T; problem?: Problem; busy: boolean } {
   const [state, setState] = useState<{ value?: T; problem?: Problem; busy: boolean }>({ busy: true });
   async function load(signal: AbortSignal): Promise<void> {
@@ -56,6 +47,8 @@ export function useFetched<T>(path: string, version: unknown): { value?: T; prob
     );
     if (!signal.aborted) setState({ ...outcome, busy: false });
   }
-  useTask(load, [path, version]);
+  const [returns, setReturns] = useState(0);
+  useTask((mounted) => nodeReturned.on(() => setReturns((count) => count + 1), mounted), []);
+  useTask(load, [path, version, returns]);
   return state;
 }

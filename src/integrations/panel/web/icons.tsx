@@ -19,6 +19,7 @@ const PATHS = {
   close: "M6 6l12 12M18 6L6 18",
   copy: "M9 9h11v11H9zM5 15H4V4h11v1",
   pencil: "M4 20l1-4L16 5l3 3L8 19zM14 7l3 3",
+  settings: "M4 7h9M17 7h3M15 4v6M4 17h3M11 17h9M9 14v6",
   theme: "M20 14A8 8 0 1 1 10 4a7 7 0 0 0 10 10",
   search: "M11 4a7 7 0 1 0 0 14a7 7 0 0 0 0-14M16 16l5 5",
   ok: "M5 13l4 4L19 7",

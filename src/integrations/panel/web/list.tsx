@@ -1,10 +1,12 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import { DeviceRow } from "./device/row.tsx";
-import { Icon } from "./icons.tsx";
+import { plural, t } from "./language.ts";
 import { type LiveDevice, live } from "./live.ts";
-import { Choices } from "./parts.tsx";
-import { byName, counted, type Shown, STATE_NAMES, stateOf } from "./words.ts";
+import { Choices, SearchField } from "./parts.tsx";
+import { Remotes } from "./remotes.tsx";
+import { matches } from "./search.ts";
+import { byName, type Shown, STATE_NAMES, stateOf } from "./words.ts";
 
 /** A page redraws at every change, and stays quick up to here. */
 const PAGE_ROWS = 250;
@@ -13,14 +15,10 @@ export function DeviceList({ onOpen }: { onOpen(key: string): void }): JSX.Eleme
   const [query, setQuery] = useState("");
   const [only, setOnly] = useState<Shown | "all">("all");
   const [limit, setLimit] = useState(PAGE_ROWS);
-  const words = query.toLowerCase().split(/\s+/);
-  const found = [...live.devices.values()].filter((device) => {
-    const text = textOf(device);
-    return words.every((word) => text.includes(word));
-  });
+  const found = [...live.devices.values()].filter((device) => isFoundBy(query, device));
   const inState = (state: Shown | "all"): LiveDevice[] =>
     found.filter((one) => state === "all" || stateOf(one) === state);
-  const filters = (Object.entries({ all: "All", ...STATE_NAMES }) as [Shown | "all", string][])
+  const filters = (Object.entries({ all: t("All"), ...STATE_NAMES }) as [Shown | "all", string][])
     .filter(([state]) => state === "all" || state === only || inState(state).length)
     .map(([state, name]): [Shown | "all", string] => [state, `${name} ${inState(state).length}`]);
   const shown = inState(only).sort(byName);
@@ -28,22 +26,14 @@ export function DeviceList({ onOpen }: { onOpen(key: string): void }): JSX.Eleme
   return (
     <section class="list" aria-labelledby="list">
       <h2 id="list" class="unseen">
-        Devices
+        {t("Devices")}
       </h2>
       <div class="toolbar">
-        <label class="search">
-          <Icon name="search" />
-          <input
-            type="search"
-            aria-label="Search the devices"
-            placeholder="Name, node, path, serial number…"
-            onInput={({ currentTarget }) => setQuery(currentTarget.value)}
-          />
-        </label>
-        <Choices label="State" options={filters} chosen={only} onChoose={setOnly} />
+        <SearchField label={t("Search the devices")} hint={t("Name, node, path, serial number…")} onSearch={setQuery} />
+        <Choices label={t("State")} options={filters} chosen={only} onChoose={setOnly} />
       </div>
       <p class="unseen" role="status">
-        {counted(shown.length, "device")}
+        {plural(shown.length, "{count} device", "{count} devices")}
       </p>
       <div class="card">
         <ul>
@@ -53,21 +43,23 @@ export function DeviceList({ onOpen }: { onOpen(key: string): void }): JSX.Eleme
         </ul>
         {shown.length > limit && (
           <button type="button" class="more" onClick={() => setLimit(limit + PAGE_ROWS)}>
-            Show more of the {shown.length}
+            {t("Show more of the {count}", { count: shown.length })}
           </button>
         )}
         {!shown.length && (
-          <p class="faint nothing">{live.devices.size ? "No device matches." : "Plug a device into any node."}</p>
+          <p class="faint nothing">{live.devices.size ? t("No device matches.") : t("Plug a device into any node.")}</p>
         )}
       </div>
+      {live.session?.admin && <Remotes node={live.session.node_id} />}
     </section>
   );
 }
 
-function textOf(device: LiveDevice): string {
+function isFoundBy(query: string, device: LiveDevice): boolean {
   const { name, node, id, holder, path, paths, ways, bus_id, serial_number, manufacturer, product } = device;
   const ids = device.vendor_id && `${device.vendor_id}:${device.product_id}`;
   const urls = Object.values(device.readings).filter((value) => typeof value === "string" && value.includes("://"));
-  const facts = [name, node, id, holder, path, paths, ways, bus_id, serial_number, manufacturer, product, ids, urls];
-  return `${facts.join(" ")} ${stateOf(device)}`.toLowerCase();
+  const state = stateOf(device);
+  const details = [id, holder, path, paths, ways, bus_id, serial_number, manufacturer, ids, urls, state];
+  return matches(query, [name, node, product].join(" "), [...details, STATE_NAMES[state]].join(" "));
 }

@@ -7,10 +7,10 @@ import { keepRunning } from "../../../util/retry.ts";
 import { aborted } from "../../../util/wait.ts";
 import { throttled } from "../../throttle.ts";
 import type { PanelDevice, PanelEvent, PanelNode, Session } from "../shapes.ts";
-import { follow, request } from "./api.ts";
-import { useTask } from "./hooks.ts";
+import { acceptsToken, follow, request } from "./api.ts";
+import { nodeReturned, useTask } from "./hooks.ts";
 import { Problem } from "./problem.ts";
-import { remember } from "./storage.ts";
+import { recall, remember } from "./storage.ts";
 import { type Traffic, trafficBetween } from "./traffic.ts";
 
 const REDRAW_MS = 30;
@@ -22,6 +22,8 @@ export type LiveDevice = PanelDevice & { key: string; traffic?: Traffic };
 
 export const live = {
   connection: "starting" as "starting" | "open" | "lost" | "locked",
+  /** The latest token that was tried was wrong. */
+  tokenRefused: false,
   session: undefined as Session | undefined,
   nodes: [] as PanelNode[],
   /** Those of a node that has gone down stay, as they were last seen. */
@@ -33,6 +35,8 @@ export const live = {
 const changed = new Channel();
 const redrawSoon = throttled(() => changed.emit(), REDRAW_MS);
 let watching: AbortController | undefined;
+/** It takes the place of the stored token only once the node has accepted it, as a bookmark may hold an old one. */
+let offeredToken: string | undefined;
 
 /** Redraws the caller whenever `live` changes. */
 export function useLive(): typeof live {
@@ -49,14 +53,20 @@ export function nodeOf(id: string | undefined): PanelNode | undefined {
 }
 
 export function signIn(token: string): void {
-  remember("token", token.trim());
+  if (recall("token")) offeredToken = token.trim();
+  else remember("token", token.trim());
   reconnect();
+}
+
+/** The token in an address such as `farplug panel` prints. */
+export function tokenIn(address: string): string | undefined {
+  return new URLSearchParams(address.trim().split("#")[1]).get("token") ?? undefined;
 }
 
 export function startLiveView(): void {
   // A fragment reaches no server and no log; it is taken out of the history too.
   const takeToken = (): void => {
-    const token = new URLSearchParams(location.hash.slice(1)).get("token");
+    const token = tokenIn(location.hash);
     if (!token) return;
     history.replaceState(null, "", location.pathname);
     signIn(token);
@@ -75,13 +85,28 @@ function reconnect(): void {
   void keepRunning({ signal: watching.signal, firstMs: 250, maxMs: 3000 }, async (signal) => {
     const ending = await watch(signal).catch(Problem.from);
     if (signal.aborted) return;
-    live.connection = ending?.code === "bad-token" ? "locked" : "lost";
+    if (ending?.code === "bad-token") lock();
+    else live.connection = "lost";
     redrawSoon();
     if (live.connection === "locked") await aborted(signal);
   });
 }
 
+function lock(): void {
+  Object.assign(live, { connection: "locked", tokenRefused: !!recall("token"), nodes: [] });
+  live.devices.clear();
+  live.problems.clear();
+}
+
+async function tryOfferedToken(): Promise<void> {
+  const token = offeredToken;
+  if (token && (await acceptsToken(token))) remember("token", token);
+  if (offeredToken === token) offeredToken = undefined;
+}
+
 async function watch(signal: AbortSignal): Promise<undefined> {
+  await tryOfferedToken();
+  if (signal.aborted) return;
   // Beside the stream, as it may have to wait for Home Assistant.
   request<Session>("session").then(
     (session) => {
@@ -91,12 +116,20 @@ async function watch(signal: AbortSignal): Promise<undefined> {
     },
     () => {},
   );
+  // Also a page that was out of view may have missed an outage.
+  let returning = live.connection !== "starting";
   const take = (event: PanelEvent): void => {
+    if (returning || bringsNodeBack(event)) nodeReturned.emit();
+    returning = false;
     live.connection = "open";
     apply(event);
     redrawSoon();
   };
   await follow("events", take, signal);
+}
+
+function bringsNodeBack(event: PanelEvent): boolean {
+  return event.type === "nodes" && event.nodes.some(({ id, link }) => link === "up" && nodeOf(id)?.link === "down");
 }
 
 function apply(event: PanelEvent): void {

@@ -1,8 +1,12 @@
 // The small pieces that every page uses.
+
 import type { ComponentChildren, JSX } from "preact";
 import { useId, useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { ProblemJson } from "../../../util/problem.ts";
+import { addStepForDialog } from "./back-button.ts";
 import { Icon } from "./icons.tsx";
+import { t } from "./language.ts";
+import { live } from "./live.ts";
 import { describeState, type Shown } from "./words.ts";
 
 type SwitchProps = {
@@ -11,11 +15,13 @@ type SwitchProps = {
   of?: string;
   on: boolean;
   disabled?: boolean;
+  /** It has been flipped, and the node has not answered yet. */
+  pending?: boolean;
   onFlip(): void;
 };
 
 /** It shows what the node has stored, so a refused flip never moves it. */
-export function Switch({ label, of, on, disabled, onFlip }: SwitchProps): JSX.Element {
+export function Switch({ label, of, on, disabled, pending, onFlip }: SwitchProps): JSX.Element {
   return (
     <button
       type="button"
@@ -23,6 +29,7 @@ export function Switch({ label, of, on, disabled, onFlip }: SwitchProps): JSX.El
       class="switch"
       aria-checked={on}
       aria-label={of && `${label} ${of}`}
+      aria-busy={pending}
       disabled={disabled}
       onClick={onFlip}
     >
@@ -38,21 +45,38 @@ export function State({ state, holder }: { state: Shown; holder?: string }): JSX
 
 type NoticeProps = {
   problem: Partial<ProblemJson> | undefined;
-  /** It answers something that the user has just done, and is read out at once. */
+  /** It answers something that the user has just done, so it is read out at once and scrolled into view. */
   alert?: boolean;
   mild?: boolean;
   children?: ComponentChildren;
 };
 
 export function Notice({ problem, alert, mild, children }: NoticeProps): JSX.Element | null {
+  const box = useRef<HTMLDivElement>(null);
+  useLayoutEffect(() => void (alert && box.current?.scrollIntoView({ block: "nearest" })), [problem?.message]);
   if (!problem?.message) return null;
   return (
-    <div class={`notice ${mild ? "is-paused" : "is-error"}`} role={alert ? "alert" : undefined}>
+    <div ref={box} class={`notice ${mild ? "is-paused" : "is-error"}`} role={alert ? "alert" : undefined}>
       <Icon name="warning" />
       <p>
-        {problem.message} {problem.cure} {problem.code && <code>{problem.code}</code>}
+        <Prose text={problem.message} /> <Prose text={problem.cure} /> {problem.code && <code>{problem.code}</code>}
       </p>
       {children}
+    </div>
+  );
+}
+
+/** Text in which backticks mark what is to be typed. */
+export function Prose({ text = "" }: { text?: string }): JSX.Element {
+  return <>{text.split(/`([^`]+)`/).map((part, at) => (at % 2 ? <kbd key={at}>{part}</kbd> : part))}</>;
+}
+
+/** Stays at the top of the page, and of a dialog that covers it. */
+export function LostConnection(): JSX.Element | null {
+  if (live.connection !== "lost") return null;
+  return (
+    <div class="lost-connection" role="alert">
+      <Notice problem={{ message: t("No connection to the node."), cure: t("This page reconnects by itself.") }} mild />
     </div>
   );
 }
@@ -75,10 +99,10 @@ export function Snippet({ title, hint, text }: { title: string; hint?: string; t
       </figcaption>
       <div>
         <pre ref={code}>{text}</pre>
-        <button type="button" class="plain" title="Copy" onClick={() => void copy().catch(() => {})}>
+        <button type="button" class="plain" title={t("Copy")} onClick={() => void copy().catch(() => {})}>
           <Icon name={copied === text ? "ok" : "copy"} />
           <span class="unseen" aria-live="polite">
-            {copied === text ? "Copied" : `Copy ${title}`}
+            {copied === text ? t("Copied") : t("Copy {title}", { title })}
           </span>
         </button>
       </div>
@@ -86,31 +110,54 @@ export function Snippet({ title, hint, text }: { title: string; hint?: string; t
   );
 }
 
-type DialogProps = { kind: "sheet" | "box"; title: string; onClose(): void; children: ComponentChildren };
+type DialogProps = {
+  kind: "sheet" | "box";
+  title: string;
+  /** Stays in view at the bottom. */
+  foot?: ComponentChildren;
+  onClose(): void;
+  children: ComponentChildren;
+};
 
 /** The browser's own modal, which keeps the focus inside, closes on Escape and gives the focus back. */
-export function Dialog({ kind, title, onClose, children }: DialogProps): JSX.Element {
+export function Dialog({ kind, title, foot, onClose, children }: DialogProps): JSX.Element {
   const dialog = useRef<HTMLDialogElement>(null);
+  const clickedSinceOpening = useRef(false);
   const heading = useId();
-  useLayoutEffect(() => dialog.current?.showModal(), []);
+  useLayoutEffect(() => {
+    dialog.current?.showModal();
+    addStepForDialog();
+  }, []);
   const close = (): void => dialog.current?.close();
+
+  /** The second half of a double click on what opened the dialog lands on whatever is there now. */
+  function ignoreOpeningClicks(event: MouseEvent): void {
+    clickedSinceOpening.current ||= event.detail <= 1;
+    if (clickedSinceOpening.current) return;
+    event.preventDefault();
+    event.stopImmediatePropagation();
+  }
   return (
     <dialog
       ref={dialog}
       class={kind}
       aria-labelledby={heading}
       onClose={onClose}
-      onPointerDown={({ target }) => target === dialog.current && close()}
+      onMouseDownCapture={ignoreOpeningClicks}
+      onClickCapture={ignoreOpeningClicks}
+      onMouseDown={({ target }) => target === dialog.current && close()}
     >
+      <LostConnection />
       <div class="dialog-body">
         <header>
           <h2 id={heading}>{title}</h2>
-          <button type="button" class="plain" aria-label="Close" onClick={close}>
+          <button type="button" class="plain" aria-label={t("Close")} onClick={close}>
             <Icon name="close" />
           </button>
         </header>
         {children}
       </div>
+      {foot && <div class="dialog-foot">{foot}</div>}
     </dialog>
   );
 }
@@ -133,5 +180,21 @@ export function Choices<T>({ label, kind = "chips", options, chosen, onChoose }:
         </button>
       ))}
     </fieldset>
+  );
+}
+
+type SearchProps = { label: string; hint: string; onSearch(query: string): void };
+
+export function SearchField({ label, hint, onSearch }: SearchProps): JSX.Element {
+  return (
+    <label class="search">
+      <Icon name="search" />
+      <input
+        type="search"
+        aria-label={label}
+        placeholder={hint}
+        onInput={({ currentTarget }) => onSearch(currentTarget.value)}
+      />
+    </label>
   );
 }

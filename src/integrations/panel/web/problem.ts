@@ -1,4 +1,7 @@
 import type { ProblemJson } from "../../../util/problem.ts";
+import { t } from "./language.ts";
+
+const OUTAGES = ["panel-unreachable", "node-unreachable", "node-silent", "node-stopped", "node-restarted"];
 
 /** A node's Problem, as the page has it. The node's own class needs Node. */
 export class Problem extends Error implements ProblemJson {
@@ -11,10 +14,15 @@ export class Problem extends Error implements ProblemJson {
     this.cure = cure;
   }
 
+  /** It says only that a node did not answer, which is old news once the node is back. */
+  get isOutage(): boolean {
+    return OUTAGES.includes(this.code);
+  }
+
   static from(error: unknown): Problem {
     const { code, message = String(error), cure } = Object(error) as Partial<ProblemJson>;
     return code && cure !== undefined
       ? new Problem(code, message, cure)
-      : new Problem("unexpected", `Unexpected failure: ${message}.`, "Reload this page.");
+      : new Problem("unexpected", t("Unexpected failure: {message}.", { message }), t("Reload this page."));
   }
 }

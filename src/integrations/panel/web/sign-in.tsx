@@ -1,23 +1,25 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
-import { signIn } from "./live.ts";
-import { Notice } from "./parts.tsx";
-import { recall } from "./storage.ts";
+import { t } from "./language.ts";
+import { live, signIn, tokenIn } from "./live.ts";
+import { Notice, Prose } from "./parts.tsx";
 
 export function SignIn(): JSX.Element {
   const [token, setToken] = useState("");
   function submit(event: Event): void {
     event.preventDefault();
-    signIn(token);
+    signIn(tokenIn(token) ?? token);
   }
   return (
     <form class="card sign-in" onSubmit={submit}>
-      <h2>This panel needs its token</h2>
+      <h2>{t("This panel needs its token")}</h2>
       <p>
-        Run <code>sudo farplug panel</code> on the node, and open the address that it prints. Or paste the token here.
+        <Prose
+          text={t("Run `sudo farplug panel` on the node, and paste the address that it prints here, or its token.")}
+        />
       </p>
       <label>
-        Token
+        {t("Token")}
         <input
           type="password"
           autocomplete="current-password"
@@ -25,9 +27,9 @@ export function SignIn(): JSX.Element {
           onInput={({ currentTarget }) => setToken(currentTarget.value)}
         />
       </label>
-      {recall("token") && <Notice problem={{ message: "The node did not accept the last token." }} alert />}
+      {live.tokenRefused && <Notice problem={{ message: t("The node did not accept the last token.") }} alert />}
       <button type="submit" class="primary">
-        Open the panel
+        {t("Open the panel")}
       </button>
     </form>
   );

@@ -1,7 +1,9 @@
 // A browser may refuse storage altogether; then a setting lasts as long as the page.
 const fallback = new Map<string, string>();
 
-export function recall(key: "token" | "theme"): string | undefined {
+type Key = "token" | "theme" | "declined";
+
+export function recall(key: Key): string | undefined {
   try {
     return fallback.get(key) ?? localStorage.getItem(`farplug-${key}`) ?? undefined;
   } catch {
@@ -9,7 +11,7 @@ export function recall(key: "token" | "theme"): string | undefined {
   }
 }
 
-export function remember(key: "token" | "theme", value: string): void {
+export function remember(key: Key, value: string): void {
   try {
     localStorage.setItem(`farplug-${key}`, value);
   } catch {

@@ -1,24 +1,21 @@
-import type { Scalar } from "../../../util/json.ts";
+import { movedBetween, type Readings } from "../counters.ts";
+import { t } from "./language.ts";
 
 /** A node gathers a counter's changes for this long before it reports them. */
 const REPORT_SECONDS = 5;
-
-type Readings = Record<string, Scalar>;
 
 export type Traffic = { bytesPerSecond: number; framesPerSecond: number };
 
 /** The rates that two successive reports of a device show, if anything has moved. */
 export function trafficBetween(before: Readings, after: Readings): Traffic | undefined {
-  const rate = (counters: RegExp): number =>
-    Object.keys(after)
-      .filter((key) => counters.test(key))
-      .reduce((sum, key) => sum + Math.max(0, Number(after[key]) - Number(before[key] ?? 0)), 0) / REPORT_SECONDS;
-  const traffic = { bytesPerSecond: rate(/bytes_(received|sent)/), framesPerSecond: rate(/^input_frames/) };
-  return traffic.bytesPerSecond || traffic.framesPerSecond ? traffic : undefined;
+  const { bytes, events } = movedBetween(before, after);
+  if (!bytes && !events) return undefined;
+  return { bytesPerSecond: bytes / REPORT_SECONDS, framesPerSecond: events / REPORT_SECONDS };
 }
 
 export function describeTraffic({ bytesPerSecond, framesPerSecond }: Traffic): string {
-  return bytesPerSecond ? `${describeBytes(bytesPerSecond)}/s` : `${Math.ceil(framesPerSecond)} events/s`;
+  if (bytesPerSecond) return `${describeBytes(bytesPerSecond)}/s`;
+  return t("{count} events/s", { count: Math.ceil(framesPerSecond) });
 }
 
 export function describeBytes(bytes: number): string {

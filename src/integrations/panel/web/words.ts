@@ -1,33 +1,48 @@
+import type { Control } from "../../../devices/control.ts";
 import type { HistoryEntry, PanelNode } from "../shapes.ts";
-import { type LiveDevice, nodeOf } from "./live.ts";
+import { t } from "./language.ts";
+import { type LiveDevice, live, nodeOf } from "./live.ts";
 
 /** `unknown`: its node cannot be asked. */
 export type Shown = LiveDevice["state"] | "unknown";
 
 export const STATE_NAMES: Record<Shown, string> = {
-  attached: "Attached",
-  shared: "Shared",
-  connecting: "Connecting",
-  paused: "Paused",
-  error: "Error",
-  idle: "Idle",
-  unplugged: "Unplugged",
-  unknown: "Node offline",
+  attached: t("Attached"),
+  shared: t("Shared"),
+  connecting: t("Connecting"),
+  paused: t("Paused"),
+  error: t("Error"),
+  idle: t("Idle"),
+  unplugged: t("Unplugged"),
+  unknown: t("Node offline"),
 };
 
 export function stateOf(device: LiveDevice): Shown {
-  return nodeOf(device.node_id)?.link === "down" ? "unknown" : device.state;
+  return live.connection === "lost" || nodeOf(device.node_id)?.link === "down" ? "unknown" : device.state;
 }
 
 export function describeState({ state, holder }: { state: Shown } & Pick<HistoryEntry, "holder">): string {
-  if (!holder || !["attached", "shared", "connecting"].includes(state)) return STATE_NAMES[state];
-  return `${STATE_NAMES[state]} ${state === "shared" ? "with" : "to"} ${holder}`;
+  if (state === "unknown" && live.connection === "lost") return t("Unknown");
+  if (holder && state === "attached") return t("Attached to {holder}", { holder });
+  if (holder && state === "shared") return t("Shared with {holder}", { holder });
+  if (holder && state === "connecting") return t("Connecting to {holder}", { holder });
+  return STATE_NAMES[state];
 }
 
 export function describeLink({ link, round_trip_ms: ms, online }: PanelNode): string {
-  if (link === "self") return "This node";
-  if (link === "down") return online ? "No link" : "Offline";
-  return ms === undefined ? "Online" : `${ms < 10 ? ms.toFixed(1) : Math.round(ms)} ms`;
+  if (live.connection === "lost") return t("Unknown");
+  if (link === "self") return t("This node");
+  if (link === "down") return online ? t("No link") : t("Offline");
+  return ms === undefined ? t("Online") : describeRoundTrip(ms);
+}
+
+export function describeRoundTrip(ms: number): string {
+  return `${ms < 10 ? ms.toFixed(1) : Math.round(ms)} ms`;
+}
+
+/** Nodes name their controls in English, with a number at the end for a further port. */
+export function labelOf({ name }: Control): string {
+  return name.replace(/^(.*?)( \d+)?$/, (_, words: string, number = "") => t(words) + number);
 }
 
 /** Where it is on its own node. */
@@ -35,12 +50,12 @@ export function whereOf({ paths, bus_id }: LiveDevice): string {
   return paths[0] ?? (bus_id ? `USB ${bus_id}` : "");
 }
 
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
-}
-
 const { compare } = new Intl.Collator(undefined, { numeric: true });
 
 export function byName(a: LiveDevice, b: LiveDevice): number {
   return compare(a.name, b.name) || compare(a.key, b.key);
+}
+
+export function portChoices(suffixes: string[]): [suffix: string, text: string][] {
+  return suffixes.map((suffix) => [suffix, t("Port {number}", { number: suffix.slice(1) || 1 })]);
 }

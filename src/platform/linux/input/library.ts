@@ -1,4 +1,4 @@
-// The entry of `farplug/input`: Linux input devices for any Node program. docs/input-library.md is its manual.
+// The entry of `farplug/input`: Linux input devices for any Node program. docs/developers/input-library.md is its manual.
 
 import type { Axis, CodeList, Description } from "../../input/description.ts";
 import { descriptionFromJson } from "../../input/description-json.ts";

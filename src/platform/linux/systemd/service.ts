@@ -2,6 +2,7 @@ import { spawnSync } from "node:child_process";
 import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { Problem } from "../../../util/problem.ts";
 import { isRoot } from "../modules.ts";
+import { removeTrialFile } from "./trial.ts";
 import { SIGNATURE, UNIT_FILE, UNIT_NAME } from "./unit.ts";
 
 function systemctl(...args: string[]): string {
@@ -30,6 +31,8 @@ export function servicePid(): number {
 }
 
 export function writeUnit(text: string): void {
+  // An update that was under way belongs to the copy that this unit replaces.
+  removeTrialFile();
   // A unit that a power cut had left empty would count as somebody else's.
   writeFileSync(`${UNIT_FILE}.new`, text, { flush: true });
   renameSync(`${UNIT_FILE}.new`, UNIT_FILE);
@@ -49,6 +52,7 @@ export function disableUnit(): void {
 export function removeUnit(): boolean {
   if (!existsSync(UNIT_FILE)) return false;
   systemctl("disable", "--now", "--no-reload", UNIT_NAME);
+  removeTrialFile();
   rmSync(UNIT_FILE);
   systemctl("daemon-reload");
   return true;

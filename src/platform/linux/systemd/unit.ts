@@ -1,5 +1,7 @@
 export const UNIT_NAME = "farplug.service";
 export const UNIT_FILE = `/etc/systemd/system/${UNIT_NAME}`;
+/** There only during an update. It sorts before the file that "systemctl edit" writes, which therefore wins. */
+export const TRIAL_FILE = `${UNIT_FILE}.d/50-update.conf`;
 
 /** Where a .deb puts the unit and the program. */
 export const PACKAGED_UNIT_FILE = `/usr/lib/systemd/system/${UNIT_NAME}`;
@@ -19,6 +21,10 @@ function word(text: string, index: number): string {
   return /^[\w./-]+$/.test(text) ? text : `"${escaped.join("")}"`;
 }
 
+export function commandLine(words: string[]): string {
+  return words.map(word).join(" ");
+}
+
 /** The unit that runs `program` (Node and the script) with `flags`. */
 export function unitText(program: string[], flags: string[]): string {
   return `${SIGNATURE}\n${sections(program, flags)}`;
@@ -30,7 +36,7 @@ export function packagedUnitText(): string {
 }
 
 function sections(program: string[], flags: string[]): string {
-  const command = (name: string): string => [...program, name, ...flags].map(word).join(" ");
+  const command = (name: string): string => commandLine([...program, name, ...flags]);
   return `[Unit]
 Description=Farplug: USB, serial and input devices over the network
 After=network.target
@@ -43,6 +49,8 @@ ExecReload=${command("reload")}
 Restart=always
 RestartSec=3
 TimeoutStopSec=15
+NotifyAccess=main
+FileDescriptorStoreMax=512
 SyslogIdentifier=farplug
 NoNewPrivileges=yes
 

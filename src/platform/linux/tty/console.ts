@@ -4,7 +4,7 @@ import { basename } from "node:path";
 import { Problem } from "../../../util/problem.ts";
 import { shellWord } from "../../../util/shell.ts";
 import { characterDeviceAt, majorMinor } from "../device-number.ts";
-import { listProcesses } from "../processes.ts";
+import { listProcesses, type Process } from "../processes.ts";
 import { listFolder, readAttribute, resolveLink } from "../sysfs.ts";
 
 /** Why the tty at `path` is the system's, if it is. The tty is not opened. `root` holds `proc`, `sys` and the rest. */
@@ -62,9 +62,21 @@ function gettyUnit(number: number, root: string): string | undefined {
   return undefined;
 }
 
+let processesNow: Process[] | undefined;
+
+/** Listing takes milliseconds, and a start asks for every port in one turn of the event loop. */
+function processesOfThisTurn(): Process[] {
+  if (!processesNow)
+    setImmediate(() => {
+      processesNow = undefined;
+    });
+  processesNow ??= listProcesses();
+  return processesNow;
+}
+
 /** A getty, or the login that it has become. Any other program that has the tty open is no reason to refuse it. */
 function gettyProcess(number: number, root: string): string | undefined {
-  const processes = listProcesses(root);
+  const processes = root ? listProcesses(root) : processesOfThisTurn();
   const onTty = processes.filter(({ terminal }) => terminal === number);
   const getty = processes
     .filter(({ name }) => /^(\w*getty|login)$/.test(name))

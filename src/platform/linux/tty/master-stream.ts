@@ -1,5 +1,5 @@
 import { closeSync, readSync, writeSync } from "node:fs";
-import { Duplex } from "node:stream";
+import { DirectDuplex } from "../../../util/net/direct.ts";
 import { errorCode } from "../../../util/problem.ts";
 import { FdWatcher } from "../fd-watcher.ts";
 import { POLLHUP, pollNow } from "../libc.ts";
@@ -7,7 +7,7 @@ import { POLLHUP, pollNow } from "../libc.ts";
 const scratch = Buffer.allocUnsafe(4096);
 
 /** A pty's master as a stream, which owns the descriptor. `tty.ReadStream` would block on writes. */
-export class MasterStream extends Duplex {
+export class MasterStream extends DirectDuplex {
   readonly #fd: number;
   readonly #watcher: FdWatcher;
   #wanted = false;
@@ -33,6 +33,11 @@ export class MasterStream extends Duplex {
     this.wake();
   }
 
+  override writeNow(data: Buffer): number {
+    const isHeard = !pollNow(this.#fd, POLLHUP);
+    return isHeard ? this.#attempt(() => writeSync(this.#fd, data)) : data.length;
+  }
+
   override _write(data: Buffer, _encoding: string, done: (error?: Error) => void): void {
     this.#unwritten = { data, done };
     this.#flush();
@@ -48,16 +53,14 @@ export class MasterStream extends Duplex {
     const count = this.#attempt(() => readSync(this.#fd, scratch));
     if (count === 0) return;
     this.#wanted = false;
-    if (this.push(Buffer.from(scratch.subarray(0, count)))) this.#wanted = true;
+    if (this.hand(scratch.subarray(0, count))) this.#wanted = true;
     this.wake();
   }
 
   #flush(): void {
     const unwritten = this.#unwritten;
     if (!unwritten) return;
-    const { data } = unwritten;
-    const isHeard = !pollNow(this.#fd, POLLHUP);
-    unwritten.data = data.subarray(isHeard ? this.#attempt(() => writeSync(this.#fd, data)) : data.length);
+    unwritten.data = unwritten.data.subarray(this.writeNow(unwritten.data));
     this.#watcher.wantWrite(unwritten.data.length > 0);
     if (unwritten.data.length > 0) return;
     this.#unwritten = undefined;

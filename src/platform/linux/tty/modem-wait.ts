@@ -1,7 +1,8 @@
 // TIOCMIWAIT blocks until a modem line changes, maybe for months, so it gets a thread of its own and none of libuv's four.
 import { closeSync, openSync } from "node:fs";
+import { createRequire } from "node:module";
 import { constants } from "node:os";
-import { Worker } from "node:worker_threads";
+import type { Worker } from "node:worker_threads";
 import { IOCTL } from "../abi.ts";
 import { systemCall } from "../libc.ts";
 import { koffiPath } from "../native.ts";
@@ -47,7 +48,9 @@ export function waitForModem(tty: number, events: ModemWaitEvents): (() => Promi
     dup3(tty, fd, O_CLOEXEC);
     const workerData = { koffi: koffiPath(), fd, id, restMs: REST_MS };
     const wait = { request: IOCTL.TIOCMIWAIT, lines: TIOCM_INPUTS };
-    thread = new Worker(THREAD, { eval: true, execArgv: [], workerData: { ...workerData, ...wait } });
+    // Loaded only now, as it takes half a megabyte.
+    const threads: { Worker: typeof Worker } = createRequire(import.meta.url)("node:worker_threads");
+    thread = new threads.Worker(THREAD, { eval: true, execArgv: [], workerData: { ...workerData, ...wait } });
   } catch (error) {
     closeSync(fd);
     throw error;

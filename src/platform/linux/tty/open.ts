@@ -60,7 +60,9 @@ export function refuseIfLocked(path: string): void {
   if (leftAlone.get(path)?.closes.take() === false) throw locked(path);
   stopLeavingAlone(path);
   const file = identify(path);
-  const locks = (readAttribute("/proc/locks") ?? "").split("\n").map((line) => line.split(/\s+/));
+  const locks = (readAttribute("/proc/locks") ?? "")
+    .split("\n")
+    .flatMap((line) => (line.includes(` ${file} `) ? [line.split(/\s+/)] : []));
   if (locks.some(([, kind, , , pid, id]) => kind === "FLOCK" && id === file && Number(pid) !== process.pid)) {
     throw locked(path);
   }

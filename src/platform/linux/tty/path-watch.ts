@@ -1,4 +1,4 @@
-import { existsSync, readlinkSync } from "node:fs";
+import { existsSync, lstatSync, readlinkSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { COMES_OR_GOES, Inotify } from "../inotify.ts";
 import { ifThere } from "../sysfs.ts";
@@ -58,8 +58,8 @@ function foldersOf(path: string): string[] {
     let folder = dirname(at);
     while (!existsSync(folder)) folder = dirname(folder);
     folders.push(folder);
-    const target = ifThere(() => readlinkSync(at));
-    if (target === undefined) break;
+    const target = ifThere(() => lstatSync(at).isSymbolicLink() && readlinkSync(at));
+    if (!target) break;
     at = resolve(dirname(at), target);
   }
   return folders;

@@ -24,10 +24,12 @@ export function openPty({ dropUnheard = false } = {}): Pty {
     // At the open, since a write tells of itself only once it is over, and a long one waits for the master to read.
     const release = dropUnheard ? watchOpens(path, () => master.wake()) : () => closeSync(slave);
     const master = new MasterStream(fd).once("close", release);
+    const termios = Buffer.alloc(STRUCT.termios2.sizeof);
+    let last: { termios: Buffer; settings: LineSettings } | undefined;
     const settings = (): LineSettings => {
-      const termios = Buffer.alloc(STRUCT.termios2.sizeof);
       ioctl(fd, IOCTL.TCGETS2, termios);
-      return decodeTermios(termios);
+      if (!last?.termios.equals(termios)) last = { termios: Buffer.from(termios), settings: decodeTermios(termios) };
+      return last.settings;
     };
     return { path, master, settings };
   } catch (error) {

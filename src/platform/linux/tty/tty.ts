@@ -181,7 +181,9 @@ export class Tty implements Line {
   }
 
   #pass(count: number): void {
-    (this.#unmark ?? this.#events.data)(copyOf(scratch.subarray(0, count)));
+    const data = scratch.subarray(0, count);
+    if (this.#unmark) this.#unmark(copyOf(data));
+    else this.#events.data(data);
   }
 
   /** The input is dropped when marks come or go, since nothing shows where in it they began. */

@@ -3,6 +3,7 @@ import { readAttribute } from "../sysfs.ts";
 import { bind, recover } from "./bound-device.ts";
 import { readDeviceRecord } from "./descriptors.ts";
 import { bindingOf, prepareHost } from "./host.ts";
+import { linuxUsbPower } from "./power.ts";
 import { resetDevice } from "./reset.ts";
 import { dropWhenSilent, silenceOf } from "./sockets.ts";
 import { dropLink } from "./stable-path.ts";
@@ -16,6 +17,7 @@ export const linuxUsb: UsbPlatform = {
     isBound: (path) => bindingOf(path) !== undefined,
   },
   hub: { requireFreePort, attachSocket, attachConnection, find: (id) => new VhciPort(id), unpublish: dropLink },
+  power: linuxUsbPower,
   bootId: () => readAttribute("/proc/sys/kernel/random/boot_id") ?? "",
   dropWhenSilent,
   silenceOf,

@@ -18,8 +18,7 @@ export async function kernelSocket<T>(handOver: (fd: number) => Promise<T>): Pro
   const [ours, theirs] = socketPair();
   try {
     const result = await handOver(theirs);
-    // An error is always followed by "close", which is what callers act on.
-    return [new Socket({ fd: ours, readable: true, writable: true }).on("error", () => {}), result];
+    return [socketOn(ours), result];
   } catch (error) {
     closeSync(ours);
     throw error;
@@ -28,21 +27,30 @@ export async function kernelSocket<T>(handOver: (fd: number) => Promise<T>): Pro
   }
 }
 
+export function socketOn(fd: number): Socket {
+  // An error is always followed by "close", which is what callers act on.
+  return new Socket({ fd, readable: true, writable: true }).on("error", () => {});
+}
+
 function descriptorOf(socket: Socket): number {
   const handle = (socket as unknown as { _handle: { fd: number } | null })._handle;
   if (!handle) throw new Problem("usbip-closed", "The USB/IP connection closed early.", "Farplug tries again.");
   return handle.fd;
 }
 
-/** Gives a TCP connection to the kernel, through `handOver`. It then outlives this process. */
-export async function giveToKernel<T>(socket: Socket, handOver: (fd: number) => Promise<T>): Promise<T> {
-  let fd: number;
+/** Ends `socket` and leaves its connection open, on a descriptor that the caller closes. */
+export function takeDescriptorOf(socket: Socket): number {
   try {
-    fd = fcntl(descriptorOf(socket), F_DUPFD_CLOEXEC, "int", 0);
+    return fcntl(descriptorOf(socket), F_DUPFD_CLOEXEC, "int", 0);
   } finally {
     // A paused socket goes on reading, which would steal the kernel's bytes; end() would send a FIN on its behalf.
     socket.destroy();
   }
+}
+
+/** Gives a TCP connection to the kernel, through `handOver`. It then outlives this process. */
+export async function giveToKernel<T>(socket: Socket, handOver: (fd: number) => Promise<T>): Promise<T> {
+  const fd = takeDescriptorOf(socket);
   try {
     return await handOver(fd);
   } finally {

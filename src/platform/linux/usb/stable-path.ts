@@ -51,6 +51,13 @@ function ownLink(name: string, target: string): string | undefined {
   }
 }
 
+/** A link that a killed process left would lead a program to whichever device gets that node next. */
+export function dropDanglingLinks(folder = OWN_LINKS): void {
+  for (const path of listFolder(folder).map((name) => `${folder}/${name}`)) {
+    if (!existsSync(path)) ifThere(() => rmSync(path, { force: true }));
+  }
+}
+
 /** Where /dev is read-only, there is no such link. */
 export function dropLink(name: string): void {
   ifThere(() => rmSync(linkPath(name), { force: true }));

@@ -11,7 +11,7 @@ import { requireWritable, writeAttribute } from "./attributes.ts";
 import { busNodeOf, type DeviceNode, deviceNodes } from "./device-nodes.ts";
 import { setPortRecord } from "./port-records.ts";
 import { giveToKernel, kernelSocket } from "./sockets.ts";
-import { stablePath } from "./stable-path.ts";
+import { dropDanglingLinks, stablePath } from "./stable-path.ts";
 import { diskUse } from "./usage.ts";
 import { freePorts, type PortStatus, parseVhciStatus } from "./vhci-status.ts";
 
@@ -70,6 +70,7 @@ async function plug(fd: number, options: AttachOptions): Promise<PortId> {
     await lookUntil(() => (unsettled.get(port) ?? 0) < performance.now(), DESCRIPTOR_MS);
     // A port reads as free before its last device has gone, whose driver would then talk to the new one.
     if (!(await lookUntil(() => !existsSync(locate(port).sysPath), 1000))) continue;
+    dropDanglingLinks();
     try {
       await writeAttribute(`${VHCI}/attach`, `${port} ${fd} ${deviceId} ${speed}`);
     } catch (error) {

@@ -90,7 +90,9 @@ export class Chords {
       const fits = (text: string): boolean => text.toLowerCase() === wanted.trim().toLowerCase();
       return reachable.filter(({ id, name, label }) => [id, name, label].some(fits));
     });
-    return [...new Set((named?.length ? named : reachable).map(({ id }) => id))];
+    // What is typed goes to a devices-only box only if the options name it.
+    const trusted = reachable.filter(({ id, role }) => id === self || role === "admin");
+    return [...new Set((named?.length ? named : trusted).map(({ id }) => id))];
   }
 
   #set(device: DeviceId, values: Record<string, Scalar>): void {

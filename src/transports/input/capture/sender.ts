@@ -3,6 +3,7 @@ import type { LinkStream } from "../../../mesh/link.ts";
 import { EFFECT_BYTES } from "../../../platform/input/description.ts";
 import { EV_KEY, type InputEvent } from "../../../platform/input/events.ts";
 import { isTypingKey } from "../../../platform/input/keys.ts";
+import { writeDirectly } from "../../../util/net/direct.ts";
 import { Problem } from "../../../util/problem.ts";
 import { scoped } from "../../../util/wait.ts";
 import { padRelay } from "../dualshock/pad.ts";
@@ -36,7 +37,7 @@ export function send(
     let asked = 0;
 
     const write = (kind: number, node?: number, number?: number, events?: InputEvent[]): void => {
-      if (!stream.destroyed) stream.write(encode(kind, node, number, events));
+      if (!stream.destroyed) writeDirectly(stream, encode(kind, node, number, events));
     };
     const sendState = (node: number, state: InputEvent[]): void => {
       const fresh = state.filter(({ type, code }) => type !== EV_KEY || !stale[node]?.has(code));

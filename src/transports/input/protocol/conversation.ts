@@ -1,4 +1,5 @@
 import type { LinkStream, StreamOptions } from "../../../mesh/link.ts";
+import { borrowReads } from "../../../util/net/direct.ts";
 import { Problem } from "../../../util/problem.ts";
 import { Decoder, type Message } from "./wire.ts";
 
@@ -7,7 +8,7 @@ export function streamOptions(maxDelayMs: number): StreamOptions & { graceMs: nu
   return { graceMs: Math.max(2000, 4 * maxDelayMs), urgent: true };
 }
 
-/** Hands each message to `take` until the stream closes or `signal` aborts. Resolves with the fault, if one ended it. */
+/** Lends each message to `take` until the stream closes or `signal` aborts. Resolves with the fault, if one ended it. */
 export function converse(
   stream: LinkStream,
   signal: AbortSignal,
@@ -15,7 +16,7 @@ export function converse(
 ): Promise<Problem | undefined> {
   const decoder = new Decoder();
   const stop = (): void => void stream.destroy();
-  stream.on("end", stop).on("data", (chunk: Buffer) => {
+  borrowReads(stream.on("end", stop), (chunk) => {
     try {
       for (const message of decoder.push(chunk)) if (!stream.destroyed) take(message);
     } catch (error) {

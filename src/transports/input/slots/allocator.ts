@@ -52,7 +52,9 @@ export class SlotAllocator {
   async #ask(search: Search & Player): Promise<void> {
     const { link, id: self } = this.#node;
     const { slot, want, only, first, signal } = search;
-    const all = only ? [only] : new Set([first ?? self, self, ...link.peers.list().map(({ id }) => id)]);
+    // A devices-only box could answer any tag with a keyboard, and is itself answered by nobody.
+    const trusted = link.peers.self().role === "admin" ? link.peers.list().filter(({ role }) => role === "admin") : [];
+    const all = only ? [only] : new Set([first ?? self, self, ...trusted.map(({ id }) => id)]);
     for (const owner of all) {
       if (signal.aborted || (owner !== self && link.state(owner).state !== "up")) continue;
       try {

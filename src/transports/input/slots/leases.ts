@@ -1,4 +1,5 @@
-import { type Static, Type } from "@sinclair/typebox";
+import type { Static } from "@sinclair/typebox";
+import * as Type from "@sinclair/typebox";
 import { fits, object, optional } from "../../../core/validate.ts";
 import type { DeviceView } from "../../../devices/catalog.ts";
 import type { BriefLease } from "../../../devices/desired/leases.ts";

@@ -1,4 +1,5 @@
 import type { DeviceView } from "../../../devices/catalog.ts";
+import { tellConsent } from "../../../devices/consent.ts";
 import type { FarplugNode } from "../../../devices/node.ts";
 import type { NodeId } from "../../../mesh/link.ts";
 import { Problem } from "../../../util/problem.ts";
@@ -21,6 +22,9 @@ export function findInput(node: FarplugNode, selector: string): DeviceView {
 export async function switchSource(node: FarplugNode, into: string, source: string, on: boolean): Promise<void> {
   const { owner, device } = locate(node, source);
   await node.link.request(owner, "input.source", { device, into, on }, node.signal);
+  if (node.link.peers.get(owner)?.role !== "devices") return;
+  const id = await node.link.request(owner, "input.find", { device }, node.signal);
+  await tellConsent(node.link, owner, id, on ? node.id : undefined);
 }
 
 export function serveSourceSwitches(node: FarplugNode): void {

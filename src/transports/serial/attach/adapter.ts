@@ -2,6 +2,7 @@ import type { Duplex } from "node:stream";
 import type { LineFault, Modem } from "../../../platform/line-settings.ts";
 import type { AdapterChip } from "../../../platform/serial.ts";
 import { ByteQueue } from "../../../util/byte-queue.ts";
+import { borrowReads, copyOf, writeDirectly } from "../../../util/net/direct.ts";
 import {
   decodeUrbHeader,
   encodeUrb,
@@ -18,7 +19,7 @@ import type { Chip, Uart } from "./chips/chip.ts";
 import { cp210x } from "./chips/cp210x.ts";
 import { ftdi } from "./chips/ftdi.ts";
 import { bulkPacketSize, DATA_ENDPOINT, type Described, describe, NOTICE_ENDPOINT } from "./descriptors.ts";
-import { FarPort } from "./far-port.ts";
+import { FarPort, type SavedPort } from "./far-port.ts";
 import { FaultMarks } from "./fault-marks.ts";
 
 const CHIPS: Record<AdapterChip, (uart: Uart, identity: Identity) => Chip> = { acm, cp210x, ftdi, ch34x };
@@ -31,6 +32,17 @@ const NOTHING = Buffer.alloc(0);
 
 /** As many reads as any of the drivers has under way. */
 const READS_IN_FLIGHT = 16;
+
+/** All that another process needs to carry on answering the kernel. Bytes are in base64. */
+export type SavedAdapter = {
+  superSpeed: boolean;
+  port: SavedPort;
+  registers: string;
+  pending: Submit[];
+  answeredReads: number[];
+  unread: string;
+  unparsed: string;
+};
 
 /** A USB serial adapter with any of the chips, which answers the URBs that the kernel sends on `socket`. */
 export class VirtualAdapter {
@@ -48,7 +60,10 @@ export class VirtualAdapter {
   readonly #faults = new FaultMarks();
   #notice: Submit | undefined;
   #rest: Buffer = NOTHING;
+  #replies: Buffer[] | undefined;
   #paused = false;
+  /** The kernel's requests pile up unparsed. */
+  #frozen = false;
   /** How the driver was last told of the modem lines. */
   #told: Buffer | undefined;
 
@@ -59,16 +74,17 @@ export class VirtualAdapter {
     this.#port = new FarPort(adapter, (change) => bridge.changed(change));
     this.#chip = CHIPS[identity.chip](this.#port, identity);
     this.#described = { identity, layout: this.#chip.layout, superSpeed };
-    socket.on("data", (chunk: Buffer) => this.#receive(chunk)).on("error", () => {});
+    borrowReads(
+      socket.on("error", () => {}),
+      (bytes) => this.#receive(copyOf(bytes)),
+    );
   }
 
   push(data: Buffer, fault?: LineFault): boolean {
     if (!this.#port.open) return true;
     this.#unread.append(data);
     this.#faults.add(data.length, fault);
-    this.#socket.cork();
-    this.#feed();
-    this.#socket.uncork();
+    this.#together(() => this.#feed());
     this.#paused = this.#unread.length >= FULL;
     return !this.#paused;
   }
@@ -78,9 +94,55 @@ export class VirtualAdapter {
     this.#feed();
   }
 
+  freeze(): void {
+    this.#frozen = true;
+  }
+
+  thaw(): void {
+    if (!this.#frozen) return;
+    this.#frozen = false;
+    this.#receive(NOTHING);
+  }
+
+  /** For a frozen adapter, whose socket must then be closed before it is read again. */
+  async save(): Promise<SavedAdapter> {
+    // Half an answer would make the kernel drop the device.
+    while (this.#socket.writable && this.#socket.writableLength > 0) {
+      await new Promise((resolve) => this.#socket.write(NOTHING, resolve));
+    }
+    return {
+      superSpeed: this.#described.superSpeed,
+      port: this.#port.save(),
+      registers: this.#chip.registers.toString("base64"),
+      pending: [...this.#pending.values()],
+      answeredReads: this.#answeredReads,
+      // The queue is a ring, so its bytes are in two pieces at most.
+      unread: Buffer.concat([this.#unread.shift(), this.#unread.shift()]).toString("base64"),
+      unparsed: this.#rest.toString("base64"),
+    };
+  }
+
+  /** Carries on, frozen, from where another adapter was saved. */
+  restore(saved: SavedAdapter): void {
+    this.freeze();
+    this.#port.restore(saved.port);
+    this.#chip.registers.write(saved.registers, "base64");
+    this.#answeredReads.push(...saved.answeredReads);
+    this.#rest = Buffer.from(saved.unparsed, "base64");
+    for (const urb of saved.pending) this.#submit(urb, NOTHING);
+    this.push(Buffer.from(saved.unread, "base64"));
+  }
+
   #receive(chunk: Buffer): void {
     this.#rest = this.#rest.length > 0 ? Buffer.concat([this.#rest, chunk]) : chunk;
-    this.#socket.cork();
+    if (this.#frozen) return;
+    this.#together(() => this.#parse());
+    if (!this.#paused || this.#unread.length > FULL / 2) return;
+    this.#paused = false;
+    this.#bridge.room();
+  }
+
+  #parse(): void {
     while (this.#rest.length >= URB_HEADER_SIZE) {
       const header = decodeUrbHeader(this.#rest);
       const length = header?.type === "submit" && header.direction === "out" ? header.length : 0;
@@ -92,10 +154,23 @@ export class VirtualAdapter {
       else if (header.type === "unlink") this.#unlink(header.sequence, header.victim);
     }
     this.#feed();
-    this.#socket.uncork();
-    if (!this.#paused || this.#unread.length > FULL / 2) return;
-    this.#paused = false;
-    this.#bridge.room();
+  }
+
+  /** The kernel gets all that `work` replies in one write. */
+  #together(work: () => void): void {
+    const replies: Buffer[] = [];
+    this.#replies = replies;
+    try {
+      work();
+    } finally {
+      this.#replies = undefined;
+      if (replies[0]) this.#reply(replies.length === 1 ? replies[0] : Buffer.concat(replies));
+    }
+  }
+
+  #reply(bytes: Buffer): void {
+    if (this.#replies) this.#replies.push(bytes);
+    else if (this.#socket.writable) writeDirectly(this.#socket, bytes);
   }
 
   #submit(urb: Submit, data: Buffer): void {
@@ -110,7 +185,8 @@ export class VirtualAdapter {
       this.#reads.add(urb);
     } else {
       // The data goes on at once, in order with line changes. Only the answer waits, which holds the program back.
-      this.#bridge.data(data, () => this.#answer(urb, NOTHING));
+      const answer = (): void => this.#answer(urb, NOTHING);
+      if (this.#bridge.data(data, answer)) answer();
     }
     if (urb.direction === "in" && urb.endpoint === this.#chip.openedBy) this.#setOpen(true);
   }
@@ -118,7 +194,7 @@ export class VirtualAdapter {
   #unlink(sequence: number, victim: number): void {
     const urb = this.#pending.get(victim);
     this.#pending.delete(victim);
-    this.#socket.write(encodeUrb({ type: "unlinked", sequence, status: urb ? URB_STATUS.unlinked : URB_STATUS.ok }));
+    this.#reply(encodeUrb({ type: "unlinked", sequence, status: urb ? URB_STATUS.unlinked : URB_STATUS.ok }));
     if (urb) this.#reads.delete(urb);
     if (urb === this.#notice) this.#notice = undefined;
     if (urb?.direction === "in" || this.#answeredReads.includes(victim)) this.#setOpen(false);
@@ -172,10 +248,10 @@ export class VirtualAdapter {
 
   /** An answer to a transfer that was cancelled would make the kernel drop the device. */
   #answer({ sequence, direction, length }: Submit, data: Buffer | undefined): void {
-    if (!this.#pending.delete(sequence) || !this.#socket.writable) return;
+    if (!this.#pending.delete(sequence)) return;
     const status = data ? URB_STATUS.ok : URB_STATUS.stalled;
     const done = data && direction === "out" ? length : (data?.length ?? 0);
     const header = { type: "submitted", sequence, status, length: done } as const;
-    this.#socket.write(encodeUrb(header, direction === "in" ? data : undefined));
+    this.#reply(encodeUrb(header, direction === "in" ? data : undefined));
   }
 }

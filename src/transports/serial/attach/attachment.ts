@@ -1,15 +1,13 @@
 import { join } from "node:path";
-import type { Duplex } from "node:stream";
 import type { FarplugNode } from "../../../devices/node.ts";
 import type { AttachmentContext } from "../../../devices/transport.ts";
-import type { PlugUsbAdapter, SerialPlatform } from "../../../platform/serial.ts";
+import type { SerialPlatform, UsbAdapters } from "../../../platform/serial.ts";
 import { Problem } from "../../../util/problem.ts";
 import { until } from "../../../util/wait.ts";
-import { mayHideBridge, readIdentity } from "../identity.ts";
-import { VirtualAdapter } from "./adapter.ts";
+import { mayHideBridge } from "../identity.ts";
 import { Bridge, type VirtualPort } from "./bridge.ts";
-import { claimName } from "./names.ts";
 import { openPtyPort } from "./pty-port.ts";
+import { lookOf, openUsbPort } from "./usb-port.ts";
 
 const LINK_CHECK_MS = 2000;
 const OLDER_OWNER =
@@ -18,20 +16,16 @@ const OLDER_OWNER =
 
 /** Keeps a port plugged in on this node for as long as it is attached, whatever happens to its owner. */
 export async function attach(node: FarplugNode, platform: SerialPlatform, context: AttachmentContext): Promise<void> {
-  // Another chip, or another name for it, is another device: this run ends, and the next one plugs that in.
-  const look = (): string => {
-    const identity = readIdentity(context.spec().details);
-    return identity.isOwn ? `${identity.chip} ${platform.byIdLink(identity)}` : "";
-  };
-  const first = look();
+  const first = lookOf(platform, context);
   const bridge = new Bridge();
   const port = await plug(node, platform, context, bridge);
   if (port.lacks) context.log.warning(port.lacks);
   try {
-    const outdated = until(() => look() !== first, context.signal, context.changed).catch(() => {});
+    // This run then ends, and the next one plugs the other device in.
+    const outdated = until(() => lookOf(platform, context) !== first, context.signal, context.changed).catch(() => {});
     await Promise.race([stayConnected(platform, context, bridge, port), port.removed, outdated]);
   } finally {
-    await port.unplug();
+    await port.close();
   }
 }
 
@@ -41,23 +35,18 @@ async function plug(
   context: AttachmentContext,
   bridge: Bridge,
 ): Promise<VirtualPort> {
-  const { device, key } = context.spec();
-  const linkName = `${device}${key.replace("serial_attach", "")}-${context.owner.slice(0, 8)}`.replace(/[^\w-]/g, "_");
-  let plugAdapter: PlugUsbAdapter;
+  const { home } = context;
+  const suffix = context.spec().key.replace("serial_attach", "");
+  const linkName = `${home.device}${suffix}-${home.node.slice(0, 8)}`.replace(/[^\w-]/g, "_");
+  let adapters: UsbAdapters;
   try {
-    plugAdapter = await platform.usbAdapters();
+    adapters = await platform.usbAdapters();
   } catch (error) {
     // No other add-on could open a pty of ours.
     if (node.addon) throw error;
     return openPtyPort(platform, join(node.options().data_dir, "ports", linkName), Problem.from(error), bridge);
   }
-  const { identity, lacks } = await claimName(node, platform, context, linkName);
-  let removed = Promise.resolve();
-  const emulate = (socket: Duplex, superSpeed: boolean): void => {
-    removed = new Promise((resolve) => socket.once("close", () => resolve()));
-    bridge.port = new VirtualAdapter(socket, identity, superSpeed, bridge);
-  };
-  return { ...(await plugAdapter(linkName, identity.chip, emulate, context.signal)), lacks, removed };
+  return openUsbPort({ node, platform, adapters, context }, linkName, bridge);
 }
 
 async function stayConnected(

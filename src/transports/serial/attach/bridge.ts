@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { Duplex } from "node:stream";
 import type { LineFault, Modem } from "../../../platform/line-settings.ts";
+import { borrowReads, writeDirectly } from "../../../util/net/direct.ts";
 import {
   dataFrames,
   frameReader,
@@ -20,13 +21,23 @@ export interface VirtualPort {
   readonly lacks?: string;
   /** Resolves if somebody else removes it. */
   readonly removed: Promise<unknown>;
-  unplug(): Promise<void>;
+  /** Unplugs it, unless the node's next run can take it over. */
+  close(): Promise<void>;
 }
+
+type PortEnd = {
+  /** Lends the program data, which is dropped while none has the port open. False asks for a pause until `room`. */
+  push(data: Buffer, fault?: LineFault): boolean;
+  setModem(modem: Modem): void;
+  /** There is a stream for what it has held back. */
+  thaw?(): void;
+};
+
+export type SavedBridge = { state: TargetMessage; dropped: number; position: Position; modem: Modem };
 
 /** Joins a virtual port, which stays, to the streams to its owner, which come and go. */
 export class Bridge {
-  /** `push` gives the program data, which is dropped while none has the port open. False asks for a pause until `room`. */
-  port: { push(data: Buffer, fault?: LineFault): boolean; setModem(modem: Modem): void } | undefined;
+  port: PortEnd | undefined;
   /** Bytes written for an owner that was away, or that ended before it confirmed them. */
   dropped = 0;
   /** How programs have left the port: what a new owner has to set up again. */
@@ -34,17 +45,18 @@ export class Bridge {
   #stream: Duplex | undefined;
   #waiting: (() => void)[] = [];
   #sent = 0;
-  readonly #position: Position = { port: randomUUID(), offset: 0 };
+  #position: Position = { port: randomUUID(), offset: 0 };
   #modem: Modem = { cts: false, dsr: false, ri: false, dcd: false };
 
-  /** A program has written. `taken` lets it write more. */
-  data(data: Buffer, taken: () => void): void {
+  /** A program has written. False if it must not write more until `room` is called. */
+  data(data: Buffer, room: () => void): boolean {
     const stream = this.#stream;
     this.#position.offset += data.length;
     if (stream) this.#sent += data.length;
     else this.dropped += data.length;
-    if (!stream || stream.write(dataFrames(data))) taken();
-    else this.#waiting.push(taken);
+    if (!stream || writeDirectly(stream, dataFrames(data))) return true;
+    this.#waiting.push(room);
+    return false;
   }
 
   changed(change: TargetMessage): void {
@@ -56,6 +68,19 @@ export class Bridge {
 
   room(): void {
     this.#stream?.resume();
+  }
+
+  /** Asks the owner to leave the line as it is, and to keep the device's data, until this node is back. */
+  promiseReturn(): void {
+    this.#stream?.write(messageFrame({ returning: true }));
+  }
+
+  save(): SavedBridge {
+    return { state: this.state, dropped: this.dropped, position: this.#position, modem: this.#modem };
+  }
+
+  restore(saved: SavedBridge): void {
+    ({ state: this.state, dropped: this.dropped, position: this.#position, modem: this.#modem } = saved);
   }
 
   /** Carries traffic until the stream ends. The modem lines then stay as they are, so that no tty hangs up. */
@@ -75,18 +100,22 @@ export class Bridge {
         this.#modem = { ...this.#modem, ...message.modem };
         if (message.modem) this.port?.setModem(this.#modem);
       },
+      (count) => {
+        taken = count;
+      },
     );
     [this.#stream, this.#sent] = [stream, 0];
     stream.write(messageFrame({ ...this.state, knowsChips: true, dropped: this.dropped, position: this.#position }));
     this.dropped = 0;
     stream.on("drain", () => this.#release());
-    stream.on("data", (chunk: Buffer) => {
+    borrowReads(stream, (chunk) => {
       try {
         read(chunk);
       } catch (error) {
         stream.destroy(error as Error);
       }
     });
+    this.port?.thaw?.();
     await new Promise((resolve) => stream.once("close", resolve).once("end", resolve));
     stream.destroy();
     this.#stream = undefined;
@@ -95,6 +124,6 @@ export class Bridge {
   }
 
   #release(): void {
-    for (const taken of this.#waiting.splice(0)) taken();
+    for (const room of this.#waiting.splice(0)) room();
   }
 }

@@ -4,6 +4,13 @@ import type { Uart } from "./chips/chip.ts";
 import { readTargetMessage, type TargetMessage } from "./frames.ts";
 
 type Adapter = { isRead(): boolean; close(): void };
+type Settings = Pick<TargetMessage, "coding" | "flowControl">;
+
+export type SavedPort = Pick<FarPort, "modem" | "signals" | "open"> & {
+  settings: Settings;
+  breaking: boolean;
+  faults?: boolean;
+};
 
 /** What a driver has asked of its chip. Tells the owner what is new, and only what a program stands behind. */
 export class FarPort implements Uart {
@@ -12,7 +19,7 @@ export class FarPort implements Uart {
   open = false;
   readonly #adapter: Adapter;
   readonly #tell: (change: TargetMessage) => void;
-  #state: Pick<TargetMessage, "coding" | "flowControl"> = {};
+  #state: Settings = {};
   #breaking = false;
   #faults: boolean | undefined;
 
@@ -56,6 +63,16 @@ export class FarPort implements Uart {
   wantFaults(faults: boolean): void {
     if (faults !== this.#faults) this.#tell({ faults });
     this.#faults = faults;
+  }
+
+  save(): SavedPort {
+    const { modem, signals, open } = this;
+    return { modem, signals, open, settings: this.#state, breaking: this.#breaking, faults: this.#faults };
+  }
+
+  restore(saved: SavedPort): void {
+    ({ modem: this.modem, signals: this.signals, open: this.open } = saved);
+    ({ settings: this.#state, breaking: this.#breaking, faults: this.#faults } = saved);
   }
 
   #set(change: TargetMessage): void {

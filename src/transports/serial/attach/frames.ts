@@ -10,8 +10,9 @@ import {
 import { isObject, parseJson } from "../../../util/json.ts";
 import { Problem } from "../../../util/problem.ts";
 
-// A frame is a kind, a 16-bit length and a payload: serial data, or a JSON message.
-const [DATA, MESSAGE] = [0, 1];
+// A frame is a kind, a 16-bit length and a payload: serial data, a JSON message, or `taken` alone as a number.
+const [DATA, MESSAGE, RECEIPT] = [0, 1, 2];
+const RECEIPT_BYTES = 6;
 const HEADER = 3;
 const MAX_PAYLOAD = 0xffff;
 
@@ -37,6 +38,8 @@ export type TargetMessage = {
   dropped?: number;
   /** Where this stream's data begins among all that programs have written to the port. */
   position?: Position;
+  /** Its node restarts while the port stays plugged in there, so the next stream carries on from this one. */
+  returning?: boolean;
 };
 
 /** From the owner. `taken` counts the stream's data bytes that it has had. `fault` is that of the next data byte. */
@@ -51,28 +54,52 @@ export function messageFrame(message: TargetMessage | OwnerMessage): Buffer {
   return frame(MESSAGE, Buffer.from(JSON.stringify(message)));
 }
 
-function frame(kind: number, payload: Buffer): Buffer {
-  const bytes = Buffer.allocUnsafe(HEADER + payload.length);
-  bytes[0] = kind;
-  bytes.writeUInt16BE(payload.length, 1);
-  payload.copy(bytes, HEADER);
+/** `frames`, behind what a message's `taken` would say. It is cheap enough to go with every answer of the device. */
+export function withReceipt(taken: number, frames: Buffer): Buffer {
+  const bytes = startFrame(RECEIPT, RECEIPT_BYTES, frames.length);
+  bytes.writeUIntBE(taken, HEADER, RECEIPT_BYTES);
+  bytes.set(frames, HEADER + RECEIPT_BYTES);
   return bytes;
 }
 
-/** Returns a function that takes the stream in pieces. Frames of unknown kinds are skipped, for later versions' sake. */
+function frame(kind: number, payload: Buffer): Buffer {
+  const bytes = startFrame(kind, payload.length);
+  bytes.set(payload, HEADER);
+  return bytes;
+}
+
+function startFrame(kind: number, length: number, roomBehind = 0): Buffer {
+  const bytes = Buffer.allocUnsafe(HEADER + length + roomBehind);
+  bytes[0] = kind;
+  bytes[1] = length >> 8;
+  bytes[2] = length;
+  return bytes;
+}
+
+/**
+ * Returns a function that takes the stream in pieces, of which `onData` is given parts.
+ * Frames of unknown kinds are skipped, for later versions' sake.
+ */
 export function frameReader(
   onData: (data: Buffer) => void,
   onMessage: (message: unknown) => void,
+  onReceipt?: (taken: number) => void,
 ): (chunk: Buffer) => void {
-  let rest: Buffer = Buffer.alloc(0);
+  let rest: Buffer | undefined;
   return (chunk) => {
-    rest = rest.length > 0 ? Buffer.concat([rest, chunk]) : chunk;
-    while (rest.length >= HEADER && rest.length >= HEADER + rest.readUInt16BE(1)) {
-      const [kind, payload] = [rest[0], rest.subarray(HEADER, HEADER + rest.readUInt16BE(1))];
-      rest = rest.subarray(HEADER + payload.length);
-      if (kind === DATA && payload.length > 0) onData(payload);
-      else if (kind === MESSAGE) onMessage(parse(payload));
+    const bytes = rest ? Buffer.concat([rest, chunk]) : chunk;
+    let at = 0;
+    while (at + HEADER <= bytes.length) {
+      const kind = bytes[at];
+      const start = at + HEADER;
+      const end = start + bytes.readUInt16BE(at + 1);
+      if (end > bytes.length) break;
+      at = end;
+      if (kind === DATA && end > start) onData(bytes.subarray(start, end));
+      else if (kind === MESSAGE) onMessage(parse(bytes.subarray(start, end)));
+      else if (kind === RECEIPT && end - start === RECEIPT_BYTES) onReceipt?.(bytes.readUIntBE(start, RECEIPT_BYTES));
     }
+    rest = at < bytes.length ? Buffer.from(bytes.subarray(at)) : undefined;
   };
 }
 
@@ -94,7 +121,7 @@ export function readTargetMessage(message: unknown): TargetMessage {
     stopBits: ([1, 1.5, 2] as const).find((bits) => bits === stopBits),
   });
   return defined({
-    ...flags(message, "open", "breaking", "faults", "knowsChips"),
+    ...flags(message, "open", "breaking", "faults", "knowsChips", "returning"),
     flowControl: FLOW_CONTROLS.find((name) => name === flowControl),
     dropped: Number.isSafeInteger(dropped) && Number(dropped) > 0 ? Number(dropped) : undefined,
     position: typeof port === "string" && Number.isSafeInteger(offset) ? { port, offset: Number(offset) } : undefined,

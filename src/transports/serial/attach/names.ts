@@ -10,6 +10,11 @@ const LEAVING_MS = 3000;
 /** The by-id names that this machine's attached ports have. */
 const namesInUse = new Set<string>();
 
+export function holdName(name: string, signal: AbortSignal): void {
+  if (!signal.aborted) namesInUse.add(name);
+  signal.addEventListener("abort", () => namesInUse.delete(name), { once: true });
+}
+
 /**
  * The identity to plug in. Where its name is taken, the newcomer gets another serial number, and keeps it, so that the
  * order in which two sticks come after a reboot does not matter.
@@ -33,9 +38,7 @@ export async function claimName(
     if (!isFree || namesInUse.has(wanted)) renamed.keep([...renamed.get(), entry]);
   }
   const identity = renamed.get().includes(entry) ? { ...asked, serial: derivedSerial(linkName) } : asked;
-  const name = platform.byIdLink(identity);
-  if (!signal.aborted) namesInUse.add(name);
-  signal.addEventListener("abort", () => namesInUse.delete(name), { once: true });
+  holdName(platform.byIdLink(identity), signal);
   if (identity === asked || !asked.isOwn) return { identity };
   return {
     identity,

@@ -11,6 +11,7 @@ import { detailsOf } from "../identity.ts";
 import { type OpenPorts, troubleOf } from "../open-ports.ts";
 import type { Port } from "../port/port.ts";
 import { Session } from "../port/session.ts";
+import { stateOf } from "../settings.ts";
 import { FaultMarks } from "./fault-marks.ts";
 import {
   dataFrames,
@@ -19,11 +20,15 @@ import {
   type Position,
   readTargetMessage,
   type TargetMessage,
+  withReceipt,
 } from "./frames.ts";
 
+const GROUP = "attached";
 const RECEIPT_MS = 200;
 /** An adapter that has just been opened reports its carrier a moment later. */
 const CARRIER_MS = 1000;
+/** Enough for a target to try an update that hangs, and to go back. */
+const RETURN_MS = 180_000;
 
 /** Serves one tty to its target, plugged in or not. */
 export function attachWorker(
@@ -37,17 +42,25 @@ export function attachWorker(
   async function serve(context: WorkerContext, port: Port, signal: AbortSignal): Promise<void> {
     let session: TargetSession | undefined;
     // With no trouble here, it is the target that knows how the attachment is doing.
-    const report = (): void => context.report(troubleOf(port, session?.refused) ?? { state: "idle" });
+    const report = (): void =>
+      context.report(troubleOf(port, session?.refused) ?? { state: "idle", reason: suspension(context, suffix) });
+    signal.addEventListener("abort", () => session?.dismiss("the port is no longer attached"));
+    port.reserve(GROUP, signal);
+    context.changed.on(report, signal);
+    const suspended = suspension(context, suffix);
+    if (suspended) context.log.warning(suspended);
     await port.settled();
     port.changed.on(report, signal);
     context.serve(({ accept }) => {
-      const rules = { name: "attached", takeover: true };
-      const { position } = session ?? {};
+      const earlier = session;
+      // With both there for a moment, the port does not return to its own settings, which could reset the device.
+      const rules = { name: GROUP, takeover: true, resumes: true, maxClients: earlier?.isAwaited ? 2 : 1 };
       const label = node.link.peers.get(target)?.label ?? target;
       session = new TargetSession(port, accept(), rules, label);
-      session.position = position;
+      session.position = earlier?.position;
       session.onMet = (knowsChips) => genericPorts.meetTarget(context, suffix, label, knowsChips);
       port.admit(session);
+      if (earlier?.isAwaited) earlier.handOver(session);
     });
     report();
     await aborted(signal);
@@ -60,6 +73,14 @@ export function attachWorker(
     attachment: { target, details: detailsOf(device, suffix, node.id, genericPorts.choice(device, desired, suffix)) },
     run: (context) => ports.use(context, suffix, (port, signal) => serve(context, port, signal)),
   };
+}
+
+/** Says so if attaching keeps the port's other users out. */
+function suspension(context: WorkerContext, suffix: string): string | undefined {
+  const { share, esphome, modbus, while_attached } = stateOf(context.desired(), suffix);
+  if ((share || esphome) && while_attached !== "listen")
+    return 'Sharing is suspended while it is attached. To let its readers stay, set "While attached" to listen.';
+  return modbus ? "The Modbus gateway is suspended while it is attached." : undefined;
 }
 
 /** The target, as a client of the port. */
@@ -77,11 +98,27 @@ export class TargetSession extends Session {
     (message) => this.#obey(readTargetMessage(message)),
   );
   #receipt: NodeJS.Timeout | undefined;
+  #receipted = 0;
   #settling: NodeJS.Timeout | undefined;
+  #awaiting: NodeJS.Timeout | undefined;
+
+  /** The target restarts. Meanwhile this holds the line as it is, and collects the device's data. */
+  get isAwaited(): boolean {
+    return this.#awaiting !== undefined;
+  }
 
   /** A program cannot be told that its settings were refused, so the status says it. */
   get refused(): Problem | undefined {
     return this.#refused.coding ?? this.#refused.flowControl;
+  }
+
+  handOver(next: TargetSession): void {
+    while (this.backlog.length > 0) next.deliver(this.backlog.shift());
+    this.dismiss("it has restarted");
+  }
+
+  override disconnect(reason: string): void {
+    if (!this.isAwaited) super.disconnect(reason);
   }
 
   override deliver(data: Buffer, fault?: LineFault): void {
@@ -101,7 +138,15 @@ export class TargetSession extends Session {
     this.#tell();
   }
 
+  /** With a receipt, so that what the device has answered is not counted as dropped if this node dies next. */
   protected override encode(data: Buffer): Buffer {
+    const frames = this.#framesOf(data);
+    if (this.#receipted === this.bytesToDevice) return frames;
+    this.#receipted = this.bytesToDevice;
+    return withReceipt(this.#receipted, frames);
+  }
+
+  #framesOf(data: Buffer): Buffer {
     const frames: Buffer[] = [];
     for (let at = 0; at < data.length; ) {
       const { length, fault } = this.#faults.take(data.length - at);
@@ -129,6 +174,18 @@ export class TargetSession extends Session {
     const known = this.watchesModem && open;
     this.say(messageFrame({ taken: this.bytesToDevice, modem: known ? { ...modem, dcd } : undefined }));
   };
+
+  #await(): void {
+    this.suspend(true);
+    this.#awaiting ??= setTimeout(() => this.dismiss("it did not come back"), RETURN_MS).unref();
+  }
+
+  /** Disconnects it even if it is awaited. */
+  dismiss(reason: string): void {
+    clearTimeout(this.#awaiting);
+    this.#awaiting = undefined;
+    this.disconnect(reason);
+  }
 
   #data(data: Buffer): void {
     if (this.position) this.position.offset += data.length;
@@ -159,6 +216,7 @@ export class TargetSession extends Session {
     if (flowControl) this.#note("flowControl", this.port.configure({ flowControl }));
     if (signals) this.port.setSignals(signals).catch(() => {});
     if (breaking !== undefined) void this.port.setBreak(breaking);
+    if (message.returning) this.#await();
   }
 
   #note(what: "coding" | "flowControl", configuring: Promise<void>): void {

@@ -1,10 +1,9 @@
 import { mkdirSync, rmSync, symlinkSync } from "node:fs";
 import { dirname } from "node:path";
 import type { SerialPlatform } from "../../../platform/serial.ts";
-import { sameJson } from "../../../util/json.ts";
+import { borrowReads, writeDirectly } from "../../../util/net/direct.ts";
 import type { Problem } from "../../../util/problem.ts";
 import type { Bridge, VirtualPort } from "./bridge.ts";
-import type { Coding } from "./frames.ts";
 
 const LACKS =
   "This is a pty: it has no modem lines, break, parity or data bits, a baud rate takes effect with the next write, " +
@@ -27,24 +26,26 @@ export async function openPtyPort(
     master.destroy();
     throw error;
   }
-  const read = (): Coding => ({ baudRate: settings().baudRate || undefined, stopBits: settings().stopBits });
-  let coding = read();
+  let known = settings();
+  const resume = (): void => void master.resume();
   master.on("drain", () => bridge.room());
-  master.on("data", (data: Buffer) => {
+  borrowReads(master, (data) => {
     // A pty does not tell when its settings change.
-    const now = read();
-    if (!sameJson(now, coding)) bridge.changed({ coding: now });
-    coding = now;
-    master.pause();
-    bridge.data(data, () => master.resume());
+    const now = settings();
+    const { baudRate, stopBits } = now;
+    if (baudRate !== known.baudRate || stopBits !== known.stopBits) {
+      bridge.changed({ coding: { baudRate: baudRate || undefined, stopBits } });
+    }
+    known = now;
+    if (!bridge.data(data, resume)) master.pause();
   });
-  bridge.port = { push: (data) => master.write(data), setModem() {} };
+  bridge.port = { push: (data) => writeDirectly(master, data), setModem() {} };
   bridge.changed({ open: true });
   return {
     path,
     lacks: `${LACKS} For a real port: ${cause.text}`,
     removed,
-    async unplug() {
+    async close() {
       rmSync(path, { force: true });
       master.destroy();
     },

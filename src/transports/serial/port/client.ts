@@ -13,11 +13,19 @@ export interface ClientRules {
   maxClients?: number;
   /** At the limit, the oldest client is dropped for the new one, which is otherwise refused. */
   takeover?: boolean;
+  /** A newcomer takes over only once it has sent something. */
+  speaksFirst?: boolean;
+  /** A newcomer carries on the conversation of the client that it takes over from. */
+  resumes?: boolean;
   /** A client is dropped after this long without data either way. Default: never. */
   idleSeconds?: number;
   /** Laid over the port's own settings while these clients are there. `untouched` sets no termios at all. */
   line?: Partial<LineSettings> | "untouched";
   signals?: Partial<Signals>;
+  /** The clients stay however long the device is away, and this is what becomes of their data meanwhile. */
+  whileAway?: "hold" | "discard";
+  /** Holds the device's data back, to pass it to `send` in larger pieces. */
+  gather?(client: Client, send: (data: Buffer) => void): Gatherer;
   /** The tty is opened for writing only, as a printer's must be. */
   writeOnly?: boolean;
   /** Data that is thrown away. A client that may not write may not change the line either. */
@@ -40,6 +48,8 @@ export interface ClientRules {
   joined?(client: Client, traffic: Events<Traffic>): void;
   left?(client: Client, reason: string): void;
 }
+
+export type Gatherer = { add(data: Buffer): void; flush(): void };
 
 /** One user of a port. */
 export interface Client {
@@ -72,6 +82,7 @@ export interface Client {
   /** The line is open, perhaps not for the first time. */
   lineOpened(): void;
   modemChanged(): void;
+  /** `data` is only borrowed. */
   deliver(data: Buffer, fault?: LineFault): void;
   turnAway(problem: Problem): void;
 }

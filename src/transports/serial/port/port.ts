@@ -10,33 +10,44 @@ import type { Buffers, SerialPlatform } from "../../../platform/serial.ts";
 import { Channel } from "../../../util/channel.ts";
 import { sameJson } from "../../../util/json.ts";
 import type { Log } from "../../../util/log.ts";
+import { copyOf } from "../../../util/net/direct.ts";
 import { Problem } from "../../../util/problem.ts";
 import type { Client, ClientRules, Traffic } from "./client.ts";
 import { LineControls, type PortSettings } from "./controls.ts";
 import { FanOut } from "./fan-out.ts";
 import { type KeeperEvents, LineKeeper, type LineSource } from "./keeper.ts";
 import { Outbox } from "./outbox.ts";
+import { PendingReply } from "./pending-reply.ts";
+import { Quarrel } from "./quarrel.ts";
 
 const COUNTER_INTERVAL_MS = 1000;
+const MAX_ONLOOKERS = 32;
 
 /** One line and its clients. It is open while it has clients or is kept open, and reopens by itself. */
 export class Port {
   readonly platform: SerialPlatform;
   /** Each chunk once, after the clients have been given it. */
   readonly traffic = new Channel<Traffic>();
+  /** What a protocol makes of the traffic, for a monitor. It is put into words only if one is listening. */
+  readonly notes = new Channel<() => string>();
   /** Its clients, problem or counters have changed; counters at most once a second. */
   readonly changed = new Channel();
   readonly counters = { received: 0, sent: 0, dropped: 0, overflows: 0 };
+  readonly quarrel = new Quarrel(() => this.changed.emit());
   readonly #source: LineSource;
   readonly #log: Log;
   readonly #life = new AbortController();
   readonly #clients = new Set<Client>();
   readonly #fanOut = new FanOut(this.#clients, () => this.#overflowChanged());
+  readonly #pendingReply = new PendingReply();
   readonly #keeper: LineKeeper;
   readonly #outbox: Outbox;
   readonly #controls: LineControls;
   #settings: PortSettings;
   #settingsProblem: Problem | undefined;
+  #silence: Problem | undefined;
+  /** While it is set, the clients of every other group only listen. */
+  #reservedFor: string | undefined;
   #modem = ALWAYS_READY;
   #unlock: (() => void) | undefined;
   #dropout: NodeJS.Timeout | undefined;
@@ -73,8 +84,41 @@ export class Port {
     return this.#fanOut.overflowing ? overflow() : undefined;
   }
 
-  get closed(): boolean {
-    return this.#life.signal.aborted;
+  /** The device has said nothing for longer than it should. */
+  get silence(): Problem | undefined {
+    return this.#silence;
+  }
+
+  setSilence(problem: Problem | undefined): void {
+    if (problem?.text === this.#silence?.text) return;
+    this.#silence = problem;
+    this.changed.emit();
+  }
+
+  /** Aborts when the port closes. */
+  get signal(): AbortSignal {
+    return this.#life.signal;
+  }
+
+  get isReserved(): boolean {
+    return this.#reservedFor !== undefined;
+  }
+
+  /** Until `signal` aborts, only the clients of `group` may write or set the line. The others stay, as onlookers. */
+  reserve(group: string, signal: AbortSignal): void {
+    if (signal.aborted) return;
+    const [before] = this.#tenants();
+    this.#reservedFor = group;
+    if (before && this.#tenants().length === 0) this.#end(before);
+    signal.addEventListener("abort", () => {
+      this.#reservedFor = undefined;
+      const [heir] = this.#clients;
+      if (heir && groupOf(heir.rules) !== group) this.#begin(heir);
+    });
+  }
+
+  isOnlooker({ rules }: Pick<Client, "rules">): boolean {
+    return this.isReserved && groupOf(rules) !== this.#reservedFor;
   }
 
   update(settings: PortSettings): void {
@@ -99,8 +143,9 @@ export class Port {
     this.#log.info(`${client.peer} connected (${rules.name})`);
     rules.joined?.(client, this.traffic);
     client.start();
-    if (this.#keeper.line) client.lineOpened();
-    if (this.#clients.size === 1) this.#begin(client);
+    if (rules.whileAway === "hold") this.#outbox.setDiscarding(false);
+    if (this.#keeper.line || rules.whileAway) client.lineOpened();
+    if (!this.isOnlooker(client) && this.#tenants().length === 1) this.#begin(client);
     this.#pressClients();
     this.regulate();
     this.changed.emit();
@@ -109,7 +154,7 @@ export class Port {
   remove(client: Client, reason: string): void {
     if (!this.#clients.delete(client)) return;
     this.#log.info(`${client.peer} left: ${reason}`);
-    if (this.#clients.size === 0) this.#end(client);
+    if (!this.isOnlooker(client) && this.#tenants().length === 0) this.#end(client);
     this.regulate();
     this.modemWatchersChanged();
     client.rules.left?.(client, reason);
@@ -129,8 +174,9 @@ export class Port {
   write(data: Buffer, client?: Client): void {
     this.#controls.beforeData();
     this.#outbox.write(data);
+    this.#pendingReply.asked();
     this.#count("sent", data.length);
-    this.traffic.emit({ direction: "to-device", data, client });
+    if (this.traffic.isHeard) this.traffic.emit({ direction: "to-device", data, client });
   }
 
   /** Counts bytes that were meant for the device, and will not reach it. */
@@ -174,7 +220,7 @@ export class Port {
   purge(client: Client, buffers: Buffers): Promise<void> {
     if (buffers !== "transmit") client.backlog.clear();
     this.regulate();
-    if (this.#clients.size > 1) return this.settled();
+    if (this.#tenants().length > 1 || this.isOnlooker(client)) return this.settled();
     if (buffers !== "receive") this.#outbox.purge();
     return this.#outbox.step({ run: () => this.#keeper.use((line) => line?.purge(buffers)), patienceMs: () => 0 });
   }
@@ -190,6 +236,7 @@ export class Port {
 
   async close(): Promise<void> {
     this.#life.abort();
+    this.quarrel.end();
     this.changed.emit();
     for (const client of this.#clients) client.disconnect("the port is no longer served");
     // At a slow baud rate, what is queued could take minutes.
@@ -199,16 +246,33 @@ export class Port {
     for (const timer of [deadline, this.#dropout, this.#counting]) clearTimeout(timer);
   }
 
-  #makeRoom({ rules, peer }: Client): void {
+  #tenants(): Client[] {
+    return this.clients().filter((client) => !this.isOnlooker(client));
+  }
+
+  #makeRoom(newcomer: Client): void {
+    const { rules } = newcomer;
     for (const client of this.#clients) client.leaveIfFinished();
-    const [oldest] = this.#clients;
-    const groupOf = ({ group, name }: ClientRules): string => group ?? name;
+    const tenants = this.#tenants();
+    const [oldest] = tenants;
+    if (this.isOnlooker(newcomer)) {
+      if (this.#clients.size - tenants.length >= MAX_ONLOOKERS) throw busy(`${MAX_ONLOOKERS} listeners`);
+      return;
+    }
     if (!oldest) return;
     if (groupOf(oldest.rules) !== groupOf(rules)) throw busy(oldest.peer);
-    if (this.#clients.size < (rules.maxClients ?? 1)) return;
+    if (tenants.length < (rules.maxClients ?? 1)) return;
     if (!rules.takeover) throw busy(oldest.peer);
-    if (this.#clients.size === 1) this.#outbox.purge();
-    oldest.disconnect(`${peer} took over`);
+    if (tenants.length === 1) this.#outbox.purge();
+    if (tenants.length === 1 && !rules.resumes) this.#partFrom(oldest, newcomer);
+    oldest.disconnect(`${newcomer.peer} took over`);
+  }
+
+  /** The newcomer's data waits, and it hears nothing, until the device has finished answering the one before. */
+  #partFrom(oldest: Client, newcomer: Client): void {
+    this.quarrel.note(oldest.peer, newcomer.peer);
+    const wait = this.#pendingReply.beginWait();
+    if (wait) void this.#outbox.step({ run: wait, patienceMs: () => 0 });
   }
 
   #begin(client: Client): void {
@@ -240,9 +304,10 @@ export class Port {
   }
 
   #received(data: Buffer, fault?: LineFault): void {
-    if (this.#fanOut.deliver(data, fault)) this.regulate();
+    this.#pendingReply.heard();
+    if (!this.#pendingReply.isBeingWaitedOut && this.#fanOut.deliver(data, fault)) this.regulate();
     this.#count("received", data.length);
-    this.traffic.emit({ direction: "from-device", data });
+    if (this.traffic.isHeard) this.traffic.emit({ direction: "from-device", data: copyOf(data) });
   }
 
   #modemChanged(modem: Modem): void {
@@ -265,8 +330,11 @@ export class Port {
   #failed(problem: Problem, wasOpen: boolean): void {
     const giveUp = (): void => {
       this.#dropout = undefined;
-      this.#outbox.setDiscarding(true);
-      for (const client of this.#clients) if (!client.permanent) client.turnAway(this.problem ?? problem);
+      this.#outbox.setDiscarding(
+        this.#life.signal.aborted || !this.clients().some(({ rules }) => rules.whileAway === "hold"),
+      );
+      for (const client of this.#clients)
+        if (!client.permanent && !client.rules.whileAway) client.turnAway(this.problem ?? problem);
     };
     if (wasOpen) {
       this.#log.info(problem.text);
@@ -278,9 +346,9 @@ export class Port {
   }
 
   #pressClients(): void {
-    for (const { stream } of this.#clients) {
-      if (this.#outbox.full) stream.pause();
-      else stream.resume();
+    for (const client of this.#clients) {
+      if (this.#outbox.full && !this.isOnlooker(client)) client.stream.pause();
+      else client.stream.resume();
     }
   }
 
@@ -299,6 +367,10 @@ export class Port {
       this.changed.emit();
     }, COUNTER_INTERVAL_MS).unref();
   }
+}
+
+function groupOf({ group, name }: ClientRules): string {
+  return group ?? name;
 }
 
 function overflow(): Problem {

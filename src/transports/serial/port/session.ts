@@ -4,7 +4,7 @@ import { ByteQueue } from "../../../util/byte-queue.ts";
 import { hostAndPort, plainAddress } from "../../../util/net/addresses.ts";
 import { borrowReads, copyOf, writeDirectly } from "../../../util/net/direct.ts";
 import { messageOf, type Problem } from "../../../util/problem.ts";
-import type { Client, ClientRules } from "./client.ts";
+import type { Client, ClientRules, Gatherer } from "./client.ts";
 import type { Port } from "./port.ts";
 
 /** How long a client that is sent away has to read what is left. */
@@ -28,6 +28,7 @@ export class Session implements Client {
   protected gone = false;
   #greeted = false;
   #suspended = false;
+  #gatherer: Gatherer | undefined;
   #idle: NodeJS.Timeout | undefined;
 
   constructor(port: Port, stream: Duplex, rules: ClientRules, peer = peerOf(stream)) {
@@ -40,6 +41,7 @@ export class Session implements Client {
 
   start(): void {
     this.setIdleSeconds(this.rules.idleSeconds ?? 0);
+    this.#gatherer = this.rules.gather?.(this, (data) => this.#send(data));
     this.#listen();
     this.stream
       .on("drain", () => this.#flush())
@@ -71,7 +73,12 @@ export class Session implements Client {
 
   deliver(data: Buffer): void {
     this.bytesFromDevice += data.length;
-    this.#idle?.refresh();
+    this.noteActivity();
+    if (this.#gatherer) this.#gatherer.add(data);
+    else this.#send(data);
+  }
+
+  #send(data: Buffer): void {
     if (this.backlog.length > 0 || this.#suspended || this.stream.writableNeedDrain) this.backlog.append(data);
     else writeDirectly(this.stream, this.encode(data));
   }
@@ -91,11 +98,17 @@ export class Session implements Client {
   disconnect(reason: string): void {
     if (this.gone) return;
     this.gone = true;
+    this.#gatherer?.flush();
     this.setIdleSeconds(0);
     while (this.backlog.length > 0 && this.stream.writable) this.stream.write(this.encode(this.backlog.shift(PIECE)));
     this.backlog.clear();
     hangUp(this.stream);
     this.port.remove(this, reason);
+  }
+
+  /** It may neither write nor change the line. */
+  get isReadOnly(): boolean {
+    return this.rules.discard?.toDevice === true || this.port.isOnlooker(this);
   }
 
   protected encode(data: Buffer): Buffer {
@@ -108,10 +121,15 @@ export class Session implements Client {
 
   protected toDevice(data: Buffer): void {
     if (this.rules.discard?.toDevice) return;
-    if (this.gone) return void this.port.drop(data.length);
+    if (this.gone || this.port.isOnlooker(this)) return void this.port.drop(data.length);
     this.bytesToDevice += data.length;
+    this.noteActivity();
+    if (data.length > 0) this.port.write(data, this);
+  }
+
+  /** Starts the idle time-out afresh. */
+  protected noteActivity(): void {
     this.#idle?.refresh();
-    this.port.write(data, this);
   }
 
   /** Sends a protocol message ahead of the backlog. */
@@ -167,7 +185,7 @@ export class Session implements Client {
   }
 }
 
-function peerOf(stream: Duplex): string {
+export function peerOf(stream: Duplex): string {
   const { remoteAddress, remotePort = 0 } = stream as Partial<Socket>;
   return remoteAddress ? hostAndPort(plainAddress(remoteAddress), remotePort) : "local";
 }

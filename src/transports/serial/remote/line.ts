@@ -1,5 +1,5 @@
-import { once } from "node:events";
-import { connect, type Socket } from "node:net";
+import { Socket } from "node:net";
+import type { Duplex } from "node:stream";
 import {
   ALWAYS_READY,
   framingOf,
@@ -9,28 +9,33 @@ import {
 } from "../../../platform/line-settings.ts";
 import type { Buffers, Line, LineEvents, SerialPlatform } from "../../../platform/serial.ts";
 import { Channel } from "../../../util/channel.ts";
-import { errorCode, messageOf, Problem } from "../../../util/problem.ts";
+import { Problem } from "../../../util/problem.ts";
 import { until, within } from "../../../util/wait.ts";
 import { hangUp } from "../port/session.ts";
 import * as telnet from "../protocols/telnet/codec.ts";
 import * as com from "../protocols/telnet/com-port.ts";
 import { Negotiation } from "../protocols/telnet/negotiation.ts";
+import { dial, lost } from "./dial.ts";
 
-const CONNECT_MS = 5000;
 const ANSWER_MS = 3000;
 const SETTING_COMMANDS = [com.BAUD_RATE, com.DATA_SIZE, com.PARITY, com.STOP_SIZE, com.CONTROL];
 
-/** A port on another server: `tcp://`, whose settings are the server's own, or `rfc2217://`. */
+/** `keepsSettings`: the server's line stays as it is until a client asks for a change. */
+type FarEnd = { name: string; protocol: "raw" | "telnet" | "rfc2217"; keepsSettings?: boolean };
+
+/** A port at the far end of a stream. Only RFC 2217 can change its settings. */
 export class RemoteLine implements Line {
   readonly lossless = true;
   readonly #url: string;
-  readonly #socket: Socket;
+  readonly #socket: Duplex;
+  readonly #isTelnet: boolean;
   readonly #events: LineEvents;
   readonly #controlled: boolean;
   readonly #life = new AbortController();
   readonly #heard = new Channel();
   readonly #answers = new Map<number, Buffer>();
   #agreed: boolean | undefined;
+  #skipsSettings: boolean;
   #suspended = false;
   #modem = ALWAYS_READY;
   #settings: LineSettings | undefined;
@@ -41,34 +46,40 @@ export class RemoteLine implements Line {
     events: LineEvents,
     signal: AbortSignal,
   ): Promise<RemoteLine> {
-    const socket = await within(CONNECT_MS, signal, (limited) => dial(url, limited));
+    const socket = await dial(url, signal);
     platform.tuneSocket(socket);
-    const line = new RemoteLine(url, socket, events);
+    return RemoteLine.over(socket, { name: url, protocol: url.startsWith("rfc2217:") ? "rfc2217" : "raw" }, events);
+  }
+
+  static async over(stream: Duplex, farEnd: FarEnd, events: LineEvents): Promise<RemoteLine> {
+    const line = new RemoteLine(stream, farEnd, events);
     if (!line.#controlled) return line;
     await line.#waitFor(() => line.#agreed !== undefined);
     if (line.#agreed) return line;
     await line.close();
     const cure = "If it serves raw TCP, list it as tcp://; if it is busy, disconnect its other client.";
-    throw new Problem("remote-not-rfc2217", `${url} did not agree to RFC 2217.`, cure);
+    throw new Problem("remote-not-rfc2217", `${farEnd.name} did not agree to RFC 2217.`, cure);
   }
 
-  private constructor(url: string, socket: Socket, events: LineEvents) {
+  private constructor(socket: Duplex, { name: url, protocol, keepsSettings = false }: FarEnd, events: LineEvents) {
     this.#url = url;
     this.#socket = socket;
     this.#events = events;
-    this.#controlled = url.startsWith("rfc2217:");
-    socket.on("data", this.#controlled ? this.#startTelnet() : events.data);
+    this.#controlled = protocol === "rfc2217";
+    this.#isTelnet = protocol !== "raw";
+    this.#skipsSettings = keepsSettings;
+    socket.on("data", this.#isTelnet ? this.#startTelnet() : events.data);
     socket.on("drain", events.writable).on("error", () => {});
     socket.on("close", () => {
       if (this.#life.signal.aborted) return;
       this.#life.abort();
-      events.lost(new Problem("remote-lost", `The connection to ${url} ended.`, "Farplug connects again."));
+      events.lost(lost(url));
     });
   }
 
   write(data: Buffer): number {
     if (this.#socket.writableNeedDrain || this.#suspended || !this.#socket.writable) return 0;
-    this.#socket.write(this.#controlled ? telnet.escapeData(data) : data);
+    this.#socket.write(this.#isTelnet ? telnet.escapeData(data) : data);
     return data.length;
   }
 
@@ -90,7 +101,10 @@ export class RemoteLine implements Line {
   }
 
   async configure(settings: LineSettings): Promise<void> {
-    if (!this.#controlled) return;
+    // The first call is the port's own, as it opens the line.
+    const isSkipped = !this.#controlled || this.#skipsSettings;
+    this.#skipsSettings = false;
+    if (isSkipped) return;
     const before = this.#settings;
     const actual = await this.#request(settings, before);
     const sameRest = framingOf(actual) === framingOf(settings) && actual.flowControl === settings.flowControl;
@@ -119,12 +133,13 @@ export class RemoteLine implements Line {
 
   async close(): Promise<void> {
     this.#life.abort();
-    hangUp(this.#socket.removeAllListeners("data").removeAllListeners("drain").unref());
+    if (this.#socket instanceof Socket) this.#socket.unref();
+    hangUp(this.#socket.removeAllListeners("data").removeAllListeners("drain"));
   }
 
   #startTelnet(): (chunk: Buffer) => void {
-    const options = [telnet.BINARY, telnet.SUPPRESS_GO_AHEAD, telnet.COM_PORT];
-    const negotiation = new Negotiation(options, [...options, telnet.ECHO], (bytes) => this.#send([bytes]));
+    const options = [telnet.BINARY, telnet.SUPPRESS_GO_AHEAD, ...(this.#controlled ? [telnet.COM_PORT] : [])];
+    const negotiation = new Negotiation(options, [...options, telnet.ECHO], (bytes) => this.#say(bytes));
     const decoder = new telnet.TelnetDecoder({
       data: this.#events.data,
       negotiation: (verb, option) => {
@@ -187,24 +202,13 @@ export class RemoteLine implements Line {
   }
 
   #send(messages: Buffer[]): void {
-    if (!this.#controlled || messages.length === 0 || !this.#socket.writable) return;
-    this.#socket.write(Buffer.concat(messages));
+    if (this.#controlled && messages.length > 0) this.#say(Buffer.concat(messages));
+  }
+
+  #say(bytes: Buffer): void {
+    if (!this.#socket.writable) return;
+    this.#socket.write(bytes);
     // A server that keeps asking and never reads.
     if (this.#socket.writableLength > 1024 * 1024) this.#socket.destroy();
-  }
-}
-
-async function dial(url: string, signal: AbortSignal): Promise<Socket> {
-  let socket: Socket | undefined;
-  try {
-    const { hostname, port } = new URL(url);
-    socket = connect({ host: hostname.replace(/^\[|\]$/g, ""), port: Number(port) });
-    await once(socket, "connect", { signal });
-    return socket;
-  } catch (error) {
-    socket?.destroy();
-    const why = errorCode(error) === "ABORT_ERR" ? "no answer" : (errorCode(error) ?? messageOf(error));
-    const cure = "Check the address under remotes, and that the server runs. Farplug keeps trying.";
-    throw new Problem("remote-unreachable", `Cannot connect to ${url}: ${why}.`, cure);
   }
 }

@@ -1,4 +1,5 @@
 import type { Device } from "../../../devices/device.ts";
+import type { Line, LineEvents } from "../../../platform/serial.ts";
 import type { ClientRules } from "../port/client.ts";
 import type { ServedPort } from "../protocols/protocol.ts";
 import type { SerialState } from "../settings.ts";
@@ -13,6 +14,10 @@ export interface Endpoint extends ClientRules {
   listener?: ListenerSpec;
   /** A change of `idleSeconds` or of the `allow` option also reaches the clients that are in. */
   followsChanges?: boolean;
+  /** With `followsChanges`, the clients that came in under another are sent away. */
+  protection?: string;
+  /** What follows the host and the port in its URL. */
+  urlPath?(): string;
   /** What to announce by mDNS while it listens on `port`. */
   service?(device: Device, port: number): Service | undefined;
   /** Called when the tty begins to be shared, plugged in or not. `signal` aborts when that ends. */
@@ -21,7 +26,9 @@ export interface Endpoint extends ClientRules {
 
 /** An endpoint that another part of the program defines. Those on one tty make one device, named after the first. */
 export interface SuppliedEndpoint extends Endpoint {
+  /** With `open`, only a name for what it opens, which is then a device of its own. */
   path: string;
+  open?(events: LineEvents, signal: AbortSignal): Promise<Line>;
   /** Whether it wants `serial_share` on. The switch is on if any of the tty's does, until the user flips it. */
   shared: boolean;
   /** It listens only if no option and no endpoint of the tty wants the switch on, and the user turns it on. */

@@ -1,13 +1,14 @@
 import { createHash } from "node:crypto";
 import type { EventEmitter } from "node:events";
 import { isIPv4 } from "node:net";
+import type { Bonjour } from "bonjour-service";
 import type { NodeContext } from "../../../core/context.ts";
 import { lanAddresses } from "../../../util/net/addresses.ts";
 import { messageOf } from "../../../util/problem.ts";
 import { aborted, pause } from "../../../util/wait.ts";
 
 /** `type` is such as `zwave`, for `_zwave._tcp`. */
-export type Service = { name: string; type: string; port: number; txt: Record<string, string> };
+export type Service = { name: string; type: string; port: number; txt: Record<string, string>; host?: string };
 
 const MAX_LABEL_BYTES = 63;
 
@@ -24,18 +25,13 @@ export function radioService(radio: string, name: string, serialNumber: string, 
 export async function announce(node: NodeContext, service: Service, signal: AbortSignal): Promise<void> {
   const complain = (error: unknown): void => node.log.warning(`mDNS for ${service.name}: ${messageOf(error)}`);
   try {
-    const { Bonjour } = (await import("bonjour-service")).default;
     // The goodbye for a record that this one replaces would be taken for a rival with the same name.
     await pause(500, signal);
     if (signal.aborted) return;
     const [address] = lanAddresses(node.options().listen_address);
     // A responder for each service: withdrawing one would take the shared records of all the others along.
-    const bonjour = new Bonjour(
-      { bind: "0.0.0.0", ...(isIPv4(address) && { interface: address }) } as object,
-      complain,
-    );
-    (bonjour as unknown as { server: { mdns: EventEmitter } }).server.mdns.on("error", complain);
-    const host = `farplug-${digest(`${node.id} ${service.type} ${service.port}`).slice(0, 10)}.local`;
+    const bonjour = await openResponder(address, complain);
+    const host = service.host ?? `farplug-${digest(`${node.id} ${service.type} ${service.port}`).slice(0, 10)}.local`;
     const published = bonjour.publish({ ...service, name: cut(service.name, MAX_LABEL_BYTES), host, probe: true });
     // The library would list every interface, container bridges included. It asks only after its probe.
     const records = published.records().filter(({ type }) => type !== "A" && type !== "AAAA");
@@ -46,6 +42,14 @@ export async function announce(node: NodeContext, service: Service, signal: Abor
   } catch (error) {
     complain(error);
   }
+}
+
+/** Speaks mDNS on the interface that has `address`. */
+export async function openResponder(address: string, failed: (error: unknown) => void): Promise<Bonjour> {
+  const { Bonjour } = (await import("bonjour-service")).default;
+  const bonjour = new Bonjour({ bind: "0.0.0.0", ...(isIPv4(address) && { interface: address }) } as object, failed);
+  (bonjour as unknown as { server: { mdns: EventEmitter } }).server.mdns.on("error", failed);
+  return bonjour;
 }
 
 function cut(text: string, bytes: number): string {

@@ -39,7 +39,9 @@ export class TcpPorts {
   }
 
   #fixed(): (number | undefined)[] {
-    return this.#node.options().serial_ports.flatMap(({ port, raw_port }) => [port, raw_port]);
+    const { serial_ports, esphome_port } = this.#node.options();
+    const listed = serial_ports.flatMap((one) => [one.port, one.raw_port, one.modbus_port, one.modbus_rtu_port]);
+    return [...listed, esphome_port];
   }
 
   #tryFrom(first: number, key: string): number {

@@ -1,9 +1,10 @@
 import type { Socket } from "node:net";
 import type { FarplugNode } from "../../../devices/node.ts";
 import type { Worker, WorkerContext } from "../../../devices/transport.ts";
-import type { Events } from "../../../util/channel.ts";
+import { Channel, type Events } from "../../../util/channel.ts";
 import { hostAndPort, isAllowed, lanAddresses } from "../../../util/net/addresses.ts";
 import { pause } from "../../../util/wait.ts";
+import type { ConfiguredPorts } from "../configured.ts";
 import { holderOf, type OpenPorts, troubleOf } from "../open-ports.ts";
 import type { Client, ClientRules } from "../port/client.ts";
 import type { Port } from "../port/port.ts";
@@ -11,8 +12,13 @@ import type { Endpoint, Serving } from "./endpoint.ts";
 import { isKnown, type Listeners } from "./listeners.ts";
 import { announce } from "./mdns.ts";
 
-/** `changed`: the endpoints may be others now. */
-type Sharing = { node: FarplugNode; ports: OpenPorts; listeners: Listeners; changed: Events };
+type Sharing = {
+  node: FarplugNode;
+  ports: OpenPorts;
+  listeners: Listeners;
+  configured: ConfiguredPorts;
+  addressChanged: Events;
+};
 
 const NO_NETWORK_MS = 5000;
 
@@ -23,7 +29,7 @@ const keyOf = ({ group, name }: ClientRules): string => `${group}/${name}`;
  * listen disturbs no other, and its error stands in the device's status whatever the others report.
  */
 export function endpointWorker(
-  { node, ports, listeners, changed }: Sharing,
+  { node, ports, listeners, configured, addressChanged }: Sharing,
   suffix: string,
   first: Endpoint,
   endpoints: (context: WorkerContext) => Endpoint[],
@@ -31,8 +37,9 @@ export function endpointWorker(
   const key = keyOf(first);
 
   async function serve(context: WorkerContext, port: Port, signal: AbortSignal): Promise<void> {
-    const serving: Serving = { port, context, rules: first };
+    const serving: Serving = { port, context, suffix, rules: first };
     const [listening, announcing, recording] = [keyed(signal), keyed(signal), keyed(signal)];
+    let { protection } = first;
     const clients = (): Client[] => port.clients().filter(({ rules }) => keyOf(rules) === key);
 
     /** Returns how soon it has to look again by itself. */
@@ -46,15 +53,19 @@ export function endpointWorker(
       listening(spec?.key, (scope) => {
         serving.listener = spec && listeners.use(spec, scope, serving);
       });
+      if (before.takeover && !endpoint.takeover) port.quarrel.end();
       for (const client of endpoint.followsChanges ? clients() : []) {
+        if (endpoint.protection !== protection) client.disconnect("the port's TLS settings have changed");
         if (endpoint.idleSeconds !== before.idleSeconds) client.setIdleSeconds(idleSeconds);
         if (!isAllowed((client.stream as Socket).remoteAddress, node.options().allow))
           client.disconnect("allow has changed");
       }
+      protection = endpoint.protection;
 
       const place = serving.listener?.outcome.place;
       const host = place && lanAddresses(place.host)[0];
-      const url = host && spec?.protocol.scheme && `${spec.protocol.scheme}://${hostAndPort(host, place.port)}`;
+      const scheme = spec?.protocol.scheme;
+      const url = host && scheme && `${scheme}://${hostAndPort(host, place.port)}${endpoint.urlPath?.() ?? ""}`;
       recording(url, (scope) => {
         if (!url) return;
         const reading = `${spec?.protocol.name}_url${suffix}`;
@@ -70,7 +81,9 @@ export function endpointWorker(
       const outcome = serving.listener?.outcome;
       if (outcome?.problem) context.report({ state: "error", problem: outcome.problem });
       else if (!outcome || isKnown(outcome))
-        context.report(troubleOf(port) ?? { state: "shared", holder: holderOf(port) });
+        context.report(
+          troubleOf(port) ?? { state: "shared", holder: holderOf(port), reason: port.quarrel.problem?.text },
+        );
     }
 
     if (signal.aborted) return;
@@ -82,7 +95,8 @@ export function endpointWorker(
       const ms = follow();
       report();
       const outcomes = serving.listener ? [serving.listener.changed] : [];
-      await pause(ms, signal, changed, context.changed, ownAddressChanges(node), ...outcomes);
+      const changed = configured.changesOf(context.device().id, suffix);
+      await pause(ms, signal, changed, context.changed, addressChanged, ...outcomes);
     }
     for (const client of clients()) client.disconnect("the port is no longer served");
   }
@@ -106,9 +120,14 @@ function keyed(parent: AbortSignal): (key: string | undefined, start: (signal: A
   };
 }
 
-function ownAddressChanges({ link: { peers } }: FarplugNode): Events {
-  const before = peers.self().addresses.join();
-  return {
-    on: (listener, signal) => peers.changed.on(() => peers.self().addresses.join() !== before && listener(), signal),
-  };
+/** One watch for all workers, as every port would otherwise ask at each word of any node. */
+export function ownAddressChanges({ link: { peers }, signal }: FarplugNode): Events {
+  const changed = new Channel();
+  let known = peers.self().addresses.join();
+  peers.changed.on(() => {
+    const before = known;
+    known = peers.self().addresses.join();
+    if (known !== before) changed.emitInTurns();
+  }, signal);
+  return changed;
 }

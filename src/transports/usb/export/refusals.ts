@@ -11,17 +11,27 @@ import { hasClass } from "../traits.ts";
 const ASK_MS = 3000;
 
 /** Throws when taking the device from its drivers could hurt this machine. */
-export async function refuseHarm({ node, platform, hooks }: Parts, device: Device): Promise<void> {
-  const all = (): Device[] => node.devices.list().map((view) => view.device);
-  if (hasClass(device, USB_CLASS.hub)) throw hubRefusal(device, all());
+export async function refuseHarm(parts: Parts, device: Device): Promise<void> {
+  const { node, platform } = parts;
+  if (hasClass(device, USB_CLASS.hub)) throw hubRefusal(device, allDevices(node));
   if (!device.present || !device.usb) return;
   const contained = node.addon || platform.host.inContainer();
-  const userName = node.devices.get(device.id)?.name;
-  const named =
-    node.options().usb_rules.some((rule) => !isPattern(rule.device) && matches(rule.device, device, userName)) ||
-    !!hooks.rule?.(all()).states.has(device.id);
+  const named = isNamed(parts, device);
   const refusal = harmOf(device, await platform.host.usage(device.usb.sysPath, contained), { contained, named });
   if (refusal) throw refusal;
+}
+
+/** Whether an option singles the device out, by which the user vouches that the host can do without it. */
+export function isNamed({ node, hooks }: Parts, device: Device): boolean {
+  const userName = node.devices.get(device.id)?.name;
+  return (
+    node.options().usb_rules.some((rule) => !isPattern(rule.device) && matches(rule.device, device, userName)) ||
+    !!hooks.rule?.(allDevices(node)).states.has(device.id)
+  );
+}
+
+function allDevices(node: FarplugNode): Device[] {
+  return node.devices.list().map((view) => view.device);
 }
 
 export function hubRefusal(hub: Device, devices: readonly Device[]): Problem {

@@ -3,19 +3,20 @@ import type { Device } from "../../../devices/device.ts";
 import type { FarplugNode } from "../../../devices/node.ts";
 import { idPart } from "../../../platform/inventory.ts";
 import { hostAndPort } from "../../../util/net/addresses.ts";
+import { readRemoteUrl, remoteUrlProblem } from "../../../util/net/remote-url.ts";
 import { Problem } from "../../../util/problem.ts";
 import type { Parts, UsbHooks } from "../parts.ts";
 import type { Address } from "../usbip/client.ts";
-import { USBIP_PORT } from "../usbip/protocol.ts";
 import { idsOf } from "./identity.ts";
 import { RemoteServer } from "./server.ts";
 
 type Watched = { server: RemoteServer; label: string; stop: AbortController };
 
 export function parseUsbipUrl(text: string): Address | undefined {
-  const url = URL.canParse(text) ? new URL(text) : undefined;
-  if (!url?.hostname || url.port === "0") return undefined;
-  return { host: url.hostname.replace(/^\[|\]$/g, "").toLowerCase(), port: Number(url.port || USBIP_PORT) };
+  const address = readRemoteUrl(text);
+  return address?.kind === "usbip"
+    ? { host: address.host.replace(/^[^%]*/, (name) => name.toLowerCase()), port: address.port }
+    : undefined;
 }
 
 /** The `usbip://` entries of `remotes`, by `host:port`. */
@@ -69,13 +70,13 @@ export class Remotes {
 
   #follow(): void {
     const listed = new Map<string, { address: Address; label: string }>();
-    let problem: Problem | undefined;
-    for (const { url, name } of this.#node.options().remotes.filter(({ url }) => url.startsWith("usbip:"))) {
+    const { remotes } = this.#node.options();
+    for (const { url, name } of remotes) {
       const address = parseUsbipUrl(url);
       if (address) listed.set(hostAndPort(address.host, address.port), { address, label: name ?? address.host });
-      else problem = new Problem("bad-remote", `"${url}" in remotes is no address.`, "Write usbip://host[:port].");
     }
-    this.#node.problems.set("usbip remotes", problem);
+    // For the serial ones too.
+    this.#node.problems.set("remotes", remotes.map(({ url }) => remoteUrlProblem(url)).find(Boolean));
     for (const [where, { stop }] of this.#watched) {
       if (listed.has(where)) continue;
       stop.abort();

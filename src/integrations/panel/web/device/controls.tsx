@@ -1,35 +1,53 @@
 import type { JSX } from "preact";
-import { useEffect, useState } from "preact/hooks";
 import type { Control } from "../../../../devices/control.ts";
 import type { Scalar } from "../../../../util/json.ts";
-import type { Commander } from "../hooks.ts";
+import { t } from "../language.ts";
 import type { LiveDevice } from "../live.ts";
 import { Switch } from "../parts.tsx";
 import { describeBytes } from "../traffic.ts";
+import { labelOf } from "../words.ts";
+import type { Commander } from "./command.ts";
+import { Outcome } from "./outcome.tsx";
+import { Setting } from "./setting.tsx";
 
-type Props = { control: Control; device: LiveDevice; send: Commander["send"] };
+type Props = { device: LiveDevice; commander: Commander };
+
+/** Each control with its refusal right below it, where the user is looking. */
+export function Fields({ controls, device, commander }: Props & { controls: Control[] }): JSX.Element {
+  return (
+    <>
+      {controls.flatMap((control) => [
+        <ControlField key={control.key} control={control} device={device} commander={commander} />,
+        <Outcome key={`${control.key} outcome`} parts={[control.key]} device={device} commander={commander} />,
+      ])}
+    </>
+  );
+}
 
 /** Draws any control that a transport declares, so a new one needs nothing here. */
-export function ControlField({ control, device, send }: Props): JSX.Element | null {
-  const { key, name } = control;
-  const value = device.values[key];
-  const set = (to: Scalar): Promise<boolean> => send({ action: "set", values: { [key]: to } });
+export function ControlField({ control, device, commander }: Props & { control: Control }): JSX.Element | null {
+  const { key } = control;
+  const [label, value] = [labelOf(control), device.values[key]];
+  const set = (to: Scalar): Promise<boolean> => commander.send(key, { action: "set", values: { [key]: to } });
   switch (control.kind) {
     case "switch":
-      return <Switch label={name} on={value === true} onFlip={() => void set(!value)} />;
+      return (
+        <Switch label={label} on={value === true} pending={commander.pending === key} onFlip={() => void set(!value)} />
+      );
     case "button":
       return (
-        <button type="button" onClick={() => void send({ action: "press", key })}>
-          {name}
+        <button type="button" onClick={() => void commander.send(key, { action: "press", key })}>
+          {label}
         </button>
       );
     case "sensor": {
       const reading = device.readings[key];
       if (reading === undefined) return null;
+      const shown = reading === "none" ? t("none") : `${reading} ${control.unit ?? ""}`;
       return (
         <p class="field">
-          <span>{name}</span>
-          <span>{control.unit === "B" ? describeBytes(Number(reading)) : `${reading} ${control.unit ?? ""}`}</span>
+          <span>{label}</span>
+          <span>{control.unit === "B" ? describeBytes(Number(reading)) : shown}</span>
         </p>
       );
     }
@@ -38,37 +56,4 @@ export function ControlField({ control, device, send }: Props): JSX.Element | nu
     default:
       return <Setting control={control} value={String(value ?? "")} set={set} />;
   }
-}
-
-type SettingProps = { control: Control; value: string; set(to: string): Promise<boolean> };
-
-/** What is being typed is kept apart from the stored value, which a redraw would put back. */
-function Setting({ control, value, set }: SettingProps): JSX.Element {
-  const [draft, setDraft] = useState<string>();
-  useEffect(() => setDraft(undefined), [value]);
-  const shared = {
-    id: `setting-${control.key}`,
-    value: draft ?? value,
-    onInput: ({ currentTarget }: Event) => setDraft((currentTarget as HTMLInputElement).value),
-    onChange: ({ currentTarget }: Event) =>
-      void set((currentTarget as HTMLInputElement).value).then((taken) => taken || setDraft(undefined)),
-  };
-  return (
-    <div class="field">
-      <label for={shared.id}>
-        {control.name}
-        {control.kind === "number" && control.unit && ` (${control.unit})`}
-      </label>
-      {control.kind === "select" && (
-        <select {...shared}>
-          {control.options.map((option) => (
-            <option key={option}>{option}</option>
-          ))}
-        </select>
-      )}
-      {control.kind === "number" && <input type="number" min={control.min} max={control.max} {...shared} />}
-      {control.kind === "text" && <input type="text" maxLength={control.maxLength} {...shared} />}
-      {control.kind === "light" && <input type="color" {...shared} value={shared.value || "#000000"} />}
-    </div>
-  );
 }

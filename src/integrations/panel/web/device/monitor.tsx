@@ -1,64 +1,84 @@
 import type { JSX } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
-import type { Control } from "../../../../devices/control.ts";
 import { keepRunning } from "../../../../util/retry.ts";
 import { aborted } from "../../../../util/wait.ts";
 import { throttled } from "../../../throttle.ts";
 import type { MonitorItem } from "../../shapes.ts";
 import { follow, pathOf } from "../api.ts";
+import { suffixesOf } from "../guide/plan.ts";
 import { useTask } from "../hooks.ts";
+import { t } from "../language.ts";
 import type { LiveDevice } from "../live.ts";
 import { Choices, Notice } from "../parts.tsx";
 import { Problem } from "../problem.ts";
 import { describeBytes } from "../traffic.ts";
+import { portChoices } from "../words.ts";
 import { append, asHex, asText, type Line } from "./transcript.ts";
 
 const RETRY_MS = 2000;
 const REDRAW_MS = 100;
+/** Who has scrolled up further than this is reading. */
+const END_PIXELS = 8;
+const FORMATS = { text: t("Text"), hex: t("Hex"), modbus: "Modbus" };
 
-export function Monitor({ device, controls }: { device: LiveDevice; controls: Control[] }): JSX.Element {
-  const suffixes = controls.flatMap(({ key }) => /^serial_share(.*)$/.exec(key)?.[1] ?? []);
+export function Monitor({ device, hidden }: { device: LiveDevice; hidden: boolean }): JSX.Element {
+  const suffixes = suffixesOf(device);
   const [suffix, setSuffix] = useState("");
-  const [format, setFormat] = useState("Text");
+  const isModbus = device.values[`serial_modbus${suffix}`] === true;
+  const [chosen, setFormat] = useState<string>();
+  const format = chosen ?? (isModbus ? "modbus" : "text");
   const [frozen, setFrozen] = useState<Line[]>();
-  const { lines, problem, listening, clear } = useTranscript(`${pathOf(device)}/monitor?suffix=${suffix}`);
+  const { lines, problem, listening, clear } = useTranscript(`${pathOf(device)}/monitor?wait&suffix=${suffix}`);
   const screen = useRef<HTMLDivElement>(null);
-  useLayoutEffect(
-    () => void (frozen || screen.current?.scrollTo(0, screen.current.scrollHeight)),
-    [lines, frozen, format],
-  );
+  const isAtEnd = useRef(true);
+  useLayoutEffect(() => {
+    if (isAtEnd.current && !frozen) screen.current?.scrollTo(0, screen.current.scrollHeight);
+  }, [lines, frozen, format, hidden]);
+  // Read before each redraw: a scroll event would come too late while lines pour in.
+  if (screen.current?.clientHeight) {
+    const { scrollHeight, scrollTop, clientHeight } = screen.current;
+    isAtEnd.current = scrollHeight - scrollTop - clientHeight < END_PIXELS;
+  }
 
-  const ports = suffixes.map((one): [string, string] => [one, `Port ${one.slice(1) || 1}`]);
-  const formats = ["Text", "Hex"].map((name): [string, string] => [name, name]);
+  const ports = portChoices(suffixes);
+  const formats = Object.entries(FORMATS).filter(([name]) => name !== "modbus" || isModbus);
+  const isUsed = device.share || device.attach;
   return (
-    <>
+    <div class="monitor" hidden={hidden}>
       <Notice problem={problem} mild />
       <div class="toolbar">
-        {ports.length > 1 && <Choices label="Port" options={ports} chosen={suffix} onChoose={setSuffix} />}
-        <Choices label="Format" options={formats} chosen={format} onChoose={setFormat} />
+        {ports.length > 1 && <Choices label={t("Port")} options={ports} chosen={suffix} onChoose={setSuffix} />}
+        <Choices label={t("Format")} options={formats} chosen={format} onChoose={setFormat} />
         <button type="button" onClick={() => setFrozen(frozen ? undefined : structuredClone(lines))}>
-          {frozen ? "Resume" : "Pause"}
+          {frozen ? t("Resume") : t("Pause")}
         </button>
         <button type="button" onClick={clear} disabled={!!frozen}>
-          Clear
+          {t("Clear")}
         </button>
       </div>
       {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard must reach it */}
-      <div class="screen" ref={screen} role="log" aria-live="off" aria-label="Serial traffic" tabIndex={0}>
-        {(frozen ?? lines).map((line) =>
-          line.direction ? (
-            <p key={line.id} class={line.direction}>
-              <time>{new Date(line.time).toLocaleTimeString([], { hour12: false })}</time>
-              <b>{line.direction === "from-device" ? "RX" : "TX"}</b>
-              <span>{format === "Hex" ? asHex(line.bytes) : asText(line.bytes)}</span>
-            </p>
-          ) : (
-            <p key={line.id}>{describeBytes(line.skipped)} went by too fast to show.</p>
-          ),
-        )}
-        {listening && !lines.length && <p>Listening. RX comes from the device, and TX goes to it.</p>}
+      <div class="screen" ref={screen} role="log" aria-live="off" aria-label={t("Serial traffic")} tabIndex={0}>
+        {(frozen ?? lines).map((line) => (
+          <Entry key={line.id} line={line} format={format} />
+        ))}
+        {listening && isUsed && !lines.length && <p>{t("Listening. RX comes from the device, and TX goes to it.")}</p>}
+        {listening && !isUsed && <p>{t("Its traffic shows here once it is shared or attached.")}</p>}
       </div>
-    </>
+    </div>
+  );
+}
+
+/** The format "Modbus" shows what the gateway has decoded, and the others the bytes. */
+function Entry({ line, format }: { line: Line; format: string }): JSX.Element | null {
+  if ("skipped" in line)
+    return <p>{t("{amount} went by too fast to show.", { amount: describeBytes(line.skipped) })}</p>;
+  if ("note" in line !== (format === "modbus")) return null;
+  return (
+    <p class={line.direction ?? "from-device"}>
+      <time>{new Date(line.time).toLocaleTimeString([], { hour12: false })}</time>
+      <b>{line.direction && (line.direction === "from-device" ? "RX" : "TX")}</b>
+      <span>{"note" in line ? line.note : (format === "hex" ? asHex : asText)(line.bytes)}</span>
+    </p>
   );
 }
 

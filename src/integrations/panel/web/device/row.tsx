@@ -1,23 +1,27 @@
 import type { JSX } from "preact";
-import { useCommand } from "../hooks.ts";
+import { GuideOffer } from "../guide/offer.tsx";
 import { Icon } from "../icons.tsx";
+import { t } from "../language.ts";
 import type { LiveDevice } from "../live.ts";
-import { Notice, State, Switch } from "../parts.tsx";
+import { State, Switch } from "../parts.tsx";
 import { describeTraffic } from "../traffic.ts";
 import { stateOf, whereOf } from "../words.ts";
+import { useCommand } from "./command.ts";
+import { Outcome, Reason } from "./outcome.tsx";
 
 type Props = { device: LiveDevice; withNode?: boolean; onOpen(key: string): void };
 
 /** A device with its two main switches, for the map and the list alike. */
 export function DeviceRow({ device, withNode, onOpen }: Props): JSX.Element {
   const { key, name, share, attach, traffic } = device;
-  const { send, problem } = useCommand(device);
+  const commander = useCommand(device);
+  const { send, pending } = commander;
   const state = stateOf(device);
   const unknown = state === "unknown";
   function flipAttach(): void {
-    if (attach) void send({ action: "detach" });
+    if (attach) void send("attach", { action: "detach" });
     // With no obvious target, the user is shown where it could go.
-    else if (device.target_id) void send({ action: "attach" });
+    else if (device.target_id) void send("attach", { action: "attach" });
     else onOpen(key);
   }
   return (
@@ -32,7 +36,7 @@ export function DeviceRow({ device, withNode, onOpen }: Props): JSX.Element {
           </button>
           <div class="device-facts">
             <State state={state} holder={device.holder} />
-            {traffic && <span class="rate">{describeTraffic(traffic)}</span>}
+            {traffic && !unknown && <span class="rate">{describeTraffic(traffic)}</span>}
             {/* Beside "Attached to…", its path at home would be taken for its path there. */}
             {!attach && <span class="where">{whereOf(device)}</span>}
           </div>
@@ -41,27 +45,29 @@ export function DeviceRow({ device, withNode, onOpen }: Props): JSX.Element {
         <div class="device-switches">
           {share !== undefined && (
             <Switch
-              label="Share"
+              label={t("Share")}
+              pending={pending === "share"}
               of={name}
               on={share}
               disabled={unknown}
-              onFlip={() => void send({ action: share ? "unshare" : "share" })}
+              onFlip={() => void send("share", { action: share ? "unshare" : "share" })}
             />
           )}
           {attach !== undefined && (
-            <Switch label="Attach" of={name} on={attach} disabled={unknown} onFlip={flipAttach} />
+            <Switch
+              label={t("Attach")}
+              pending={pending === "attach"}
+              of={name}
+              on={attach}
+              disabled={unknown}
+              onFlip={flipAttach}
+            />
           )}
         </div>
       </div>
-      {!unknown && <Notice problem={problem} alert />}
-      {!unknown && <Reason device={device} shown={[problem]} />}
+      <GuideOffer device={device} disabled={unknown || !device.present} />
+      {!unknown && <Outcome parts={["share", "attach"]} device={device} commander={commander} />}
+      {!unknown && <Reason device={device} refusal={commander.problem} />}
     </li>
   );
-}
-
-/** Why the device is as it is. Its status repeats a refusal for a while, which is left out if it is `shown` already. */
-export function Reason({ device, shown }: { device: LiveDevice; shown: (Error | undefined)[] }): JSX.Element | null {
-  const { state, reason, code } = device;
-  if (shown.some((refusal) => refusal && reason?.startsWith(refusal.message))) return null;
-  return <Notice problem={{ message: reason, code }} mild={state !== "error"} />;
 }

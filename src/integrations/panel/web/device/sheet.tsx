@@ -1,112 +1,118 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 import type { Control } from "../../../../devices/control.ts";
-import type { DeviceDetails, HistoryEntry } from "../../shapes.ts";
+import type { DeviceDetails } from "../../shapes.ts";
 import { pathOf } from "../api.ts";
-import { type Commander, useCommand, useFetched } from "../hooks.ts";
-import { Icon } from "../icons.tsx";
+import { useFetched } from "../hooks.ts";
+import { t } from "../language.ts";
 import { type LiveDevice, live } from "../live.ts";
-import { Choices, Dialog, Notice, Snippet, State } from "../parts.tsx";
-import { describeTraffic } from "../traffic.ts";
+import { Choices, Dialog, Notice, State } from "../parts.tsx";
+import { Rename } from "../rename.tsx";
+import { ReplaceDevice } from "../replace.tsx";
 import { stateOf } from "../words.ts";
-import { ControlField } from "./controls.tsx";
+import { type Commander, useCommand } from "./command.ts";
+import { ControlField, Fields } from "./controls.tsx";
+import { HealthTab } from "./health.tsx";
 import { Monitor } from "./monitor.tsx";
-import { Reason } from "./row.tsx";
-import { snippetsOf } from "./snippets.ts";
+import { Outcome, Reason } from "./outcome.tsx";
+import { About, Connect, History } from "./tabs.tsx";
 
-type Part = { device: LiveDevice; send: Commander["send"] };
+type Props = { device: LiveDevice; commander: Commander };
+
+const TABS = {
+  connect: t("Connect"),
+  settings: t("Settings"),
+  health: t("Health"),
+  monitor: t("Monitor"),
+  history: t("History"),
+  about: t("About"),
+};
 
 const isMain = (control: Control): boolean => control.kind === "switch" && !!control.role;
 
 /** All about one device. */
 export function DeviceSheet({ device, onClose }: { device: LiveDevice; onClose(): void }): JSX.Element {
   const state = stateOf(device);
-  const version = JSON.stringify([state, device.holder, device.reason, device.path, device.values]);
-  const details = useFetched<DeviceDetails>(pathOf(device), version);
-  const { controls = [], history = [] } = details.value ?? {};
-  const main = useCommand(device);
-  const settings = useCommand(device);
-  const [tab, setTab] = useState("Connect");
-  const [renaming, setRenaming] = useState(false);
-  const tabs = ["Connect", "Settings", ...(device.kind === "serial" ? ["Monitor"] : []), "History", "About"];
-  const buttons = controls.filter(({ key }) => key === (device.present ? "reset" : "forget"));
-  const others = controls.filter((one) => !isMain(one) && !["target", "reset", "forget"].includes(one.key));
-  const fields = (some: Control[], send: Part["send"]): JSX.Element[] =>
-    some.map((control) => <ControlField key={control.key} control={control} device={device} send={send} />);
-
+  const { node } = device;
+  const isKnown = state !== "unknown";
   return (
     <Dialog kind="sheet" title={device.name} onClose={onClose}>
-      <div class="summary">
-        <p role="status">
-          <State state={state} holder={device.holder} /> <span class="faint">· plugged in at {device.node}</span>
-        </p>
-        {device.traffic && <span class="rate">{describeTraffic(device.traffic)}</span>}
-        <button type="button" aria-expanded={renaming} onClick={() => setRenaming(!renaming)}>
-          <Icon name="pencil" /> Rename
-        </button>
-        {fields(buttons, main.send)}
-      </div>
-      {renaming && <Rename device={device} send={main.send} onDone={() => setRenaming(false)} />}
-      <Notice problem={details.problem} mild />
-      <Reason device={device} shown={[main.problem, settings.problem]} />
-      <Notice problem={main.problem} alert />
-      {main.problem?.code === "mounted-on-target" && (
-        <button type="button" onClick={() => void main.send({ ...main.last, force: true })}>
-          Do it anyway, and risk losing data
-        </button>
-      )}
-      {details.value && (
-        <div class="card fields">
-          {fields(controls.filter(isMain), main.send)}
-          {device.attach !== undefined && <Targets device={device} send={main.send} />}
-        </div>
-      )}
-
-      <Choices label="Details" kind="tabs" options={tabs.map((name) => [name, name])} chosen={tab} onChoose={setTab} />
-      {tab === "Connect" && <Connect device={device} />}
-      {tab === "Settings" && (
-        <>
-          <Notice problem={settings.problem} alert />
-          {others.length ? <div class="card fields">{fields(others, settings.send)}</div> : <p>It has no settings.</p>}
-        </>
-      )}
-      {tab === "Monitor" && <Monitor device={device} controls={controls} />}
-      {tab === "History" && <History entries={history} />}
-      {tab === "About" && <About device={device} />}
+      <p class="summary" role="status">
+        <State state={state} holder={device.holder} />{" "}
+        <span class="faint">
+          · {isKnown && device.present ? t("plugged in at {node}", { node }) : t("last seen at {node}", { node })}
+        </span>
+      </p>
+      <ReplaceDevice device={device} />
+      {isKnown && <Controls device={device} />}
+      {/* What its node said last may be untrue by now, and no switch would work. */}
+      {!isKnown && <p class="vacant">{t("Its switches and addresses return when {node} can be reached.", { node })}</p>}
+      {!isKnown && <About device={device} />}
     </Dialog>
   );
 }
 
-function Rename({ device, send, onDone }: Part & { onDone(): void }): JSX.Element {
-  const [name, setName] = useState(device.name);
-  function submit(event: Event): void {
-    event.preventDefault();
-    void send({ action: "rename", name }).then((taken) => taken && onDone());
-  }
+function Controls({ device }: { device: LiveDevice }): JSX.Element {
+  const version = JSON.stringify([device.state, device.holder, device.reason, device.path, device.values]);
+  const details = useFetched<DeviceDetails>(pathOf(device), version);
+  const { controls = [], history = [] } = details.value ?? {};
+  const commander = useCommand(device);
+  // Those that have been opened, the present one first.
+  const [opened, setOpened] = useState(["connect"]);
+  const [tab] = opened;
+  const tabs = Object.entries(TABS).filter(([name]) => name !== "monitor" || device.kind === "serial");
+  const button = controls.find(({ key }) => key === (device.present ? "reset" : "forget"));
+  const settings = controls.filter((one) => !isMain(one) && !["target", "reset", "forget"].includes(one.key));
+  const namesakes = [...live.devices.values()].filter(({ key }) => key !== device.key).map(({ name }) => name);
+  const shared = { device, commander };
+
   return (
-    <form class="rename" onSubmit={submit}>
-      <input
-        type="text"
-        aria-label="New name"
-        placeholder="Empty: its own name"
-        value={name}
-        ref={focusOnce}
-        onInput={({ currentTarget }) => setName(currentTarget.value)}
+    <>
+      <div class="actions">
+        <Rename
+          name={device.name}
+          taken={namesakes}
+          onSave={(name) => commander.send("rename", { action: "rename", name })}
+        />
+        {button && <ControlField control={button} {...shared} />}
+      </div>
+      <Outcome parts={["rename", "reset", "forget"]} {...shared} />
+      <Notice problem={details.problem} mild />
+      <Reason device={device} refusal={commander.problem} />
+      {details.value && (
+        <div class="card fields">
+          <Fields controls={controls.filter(isMain)} {...shared} />
+          {device.attach !== undefined && <Targets {...shared} />}
+          <Outcome parts={["target"]} {...shared} />
+        </div>
+      )}
+
+      <Choices
+        label={t("Details")}
+        kind="tabs"
+        options={tabs}
+        chosen={tab}
+        onChoose={(name) => setOpened([...new Set([name, ...opened])])}
       />
-      <button type="submit" class="primary">
-        Save
-      </button>
-    </form>
+      {tab === "connect" && <Connect device={device} />}
+      {tab === "settings" && settings.length > 0 && (
+        <div class="card fields">
+          <Fields controls={settings} {...shared} />
+        </div>
+      )}
+      {tab === "settings" && details.value && !settings.length && <p>{t("It has no settings.")}</p>}
+      {tab === "health" && <HealthTab device={device} />}
+      {/* It goes on listening behind the other tabs. */}
+      {opened.includes("monitor") && <Monitor device={device} hidden={tab !== "monitor"} />}
+      {tab === "history" && <History entries={history} />}
+      {tab === "about" && <About device={device} />}
+    </>
   );
 }
 
-function focusOnce(input: HTMLInputElement | null): void {
-  queueMicrotask(() => input?.select());
-}
-
 /** One click attaches the device to a node, or moves it there. */
-function Targets({ device, send }: Part): JSX.Element {
-  const label = device.attach ? "Move to" : "Attach to";
+function Targets({ device, commander }: Props): JSX.Element {
+  const label = device.attach ? t("Move to") : t("Attach to");
   // Its own node comes last: that is of use only for a device on another server, or for a real tty.
   const nodes = live.nodes.toSorted((a, b) => +(a.id === device.node_id) - +(b.id === device.node_id));
   return (
@@ -116,67 +122,8 @@ function Targets({ device, send }: Part): JSX.Element {
         label={label}
         options={nodes.map(({ id, name }) => [id, name])}
         chosen={device.attach ? device.target_id : undefined}
-        onChoose={(target) => void send({ action: "attach", target })}
+        onChoose={(target) => void commander.send("target", { action: "attach", target })}
       />
     </div>
-  );
-}
-
-function Connect({ device }: { device: LiveDevice }): JSX.Element {
-  const snippets = snippetsOf(device);
-  const wanted = device.share || device.attach;
-  return (
-    <>
-      {snippets.map((snippet) => (
-        <Snippet key={snippet.title} {...snippet} />
-      ))}
-      {!snippets.length && (
-        <p class="vacant">
-          {wanted ? "Once it is ready" : "Once it is shared or attached"}, this shows what to paste where.
-        </p>
-      )}
-    </>
-  );
-}
-
-function History({ entries }: { entries: HistoryEntry[] }): JSX.Element {
-  return (
-    <ol class="history" aria-label="Since its node started, newest first">
-      {entries.map(({ time, state, holder, path, reason }) => (
-        <li key={time + state}>
-          <time class="faint" dateTime={time}>
-            {new Date(time).toLocaleString([], { dateStyle: "short", timeStyle: "medium" })}
-          </time>
-          <div>
-            <State state={state} holder={holder} />
-            {(reason ?? path) && <p class="faint">{reason ?? path}</p>}
-          </div>
-        </li>
-      ))}
-    </ol>
-  );
-}
-
-function About({ device }: { device: LiveDevice }): JSX.Element {
-  const facts = {
-    Product: device.product,
-    Manufacturer: device.manufacturer,
-    "Vendor and product id": device.vendor_id && `${device.vendor_id}:${device.product_id}`,
-    "Serial number": device.serial_number,
-    "USB bus id": device.bus_id,
-    [`Paths on ${device.node}`]: device.paths.join(", "),
-    "Farplug id": device.id,
-  };
-  return (
-    <dl class="card fields">
-      {Object.entries(facts)
-        .filter(([, value]) => value)
-        .map(([name, value]) => (
-          <div key={name} class="field">
-            <dt>{name}</dt>
-            <dd>{value}</dd>
-          </div>
-        ))}
-    </dl>
   );
 }

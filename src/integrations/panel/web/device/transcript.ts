@@ -10,12 +10,14 @@ const ESCAPES: Record<number, string> = { 9: "\\t", 10: "\\n", 13: "\\r", 92: "\
 export type Line = { id: number } & (
   | { direction: "from-device" | "to-device"; time: number; last: number; bytes: number[] }
   | { direction?: undefined; skipped: number }
+  | { direction?: undefined; time: number; note: string }
 );
 
 /** Adds what a monitor has sent to `lines`, and drops the oldest beyond a limit. */
 export function append(lines: Line[], item: MonitorItem): void {
   const nextId = (): number => (lines.at(-1)?.id ?? 0) + 1;
   if (item.type === "skipped") lines.push({ id: nextId(), skipped: item.bytes });
+  if (item.type === "note") lines.push({ id: nextId(), time: item.time, note: item.note });
   if (item.type === "data") {
     const { direction, time, hex } = item;
     for (const pair of hex.match(/../g) ?? []) {

@@ -1,12 +1,17 @@
 import type { ComponentChildren, JSX } from "preact";
+import { useState } from "preact/hooks";
+import type { ProblemJson } from "../../../../util/problem.ts";
 import type { PanelNode } from "../../shapes.ts";
 import { request } from "../api.ts";
 import { DeviceRow } from "../device/row.tsx";
 import { useAction } from "../hooks.ts";
 import { Icon } from "../icons.tsx";
+import { plural, t } from "../language.ts";
 import { type LiveDevice, live } from "../live.ts";
+import { NodeProblem } from "../node/membership.tsx";
+import { NodeSheet } from "../node/sheet.tsx";
 import { Notice } from "../parts.tsx";
-import { counted, describeLink } from "../words.ts";
+import { describeLink } from "../words.ts";
 
 type Props = {
   node: PanelNode;
@@ -18,10 +23,14 @@ type Props = {
 
 export function NodeCard({ node, total, devices, onOpen, children }: Props): JSX.Element {
   const forgetting = useAction();
+  const [managing, setManaging] = useState(false);
   const down = node.link === "down";
-  const problems = down ? undefined : live.problems.get(node.id);
+  // Why another node is out of reach stands on that node's card.
+  const isToldThere = ({ message }: ProblemJson): boolean =>
+    live.nodes.some(({ problem }) => problem?.message === message);
+  const problems = down ? undefined : live.problems.get(node.id)?.filter((problem) => !isToldThere(problem));
   function forget(): void {
-    if (!confirm(`Forget ${node.name}, with its entities and virtual ports?`)) return;
+    if (!confirm(t("Forget {node}, with its entities and virtual ports?", { node: node.name }))) return;
     void forgetting.run(() => request(`nodes/${node.id}`, "DELETE"));
   }
   return (
@@ -30,20 +39,38 @@ export function NodeCard({ node, total, devices, onOpen, children }: Props): JSX
         <Icon name={node.addon ? "home" : "node"} />
         <h3>{node.name}</h3>
         <span class="faint about">
-          {[node.addresses[0], total && counted(total, "device")].filter(Boolean).join(" · ")}
+          {[
+            node.addresses[0],
+            node.role === "devices" && t("devices only"),
+            total && plural(total, "{count} device", "{count} devices"),
+          ]
+            .filter(Boolean)
+            .join(" · ")}
         </span>
         <span class={`state ${down ? "is-error" : "is-attached"}`}>{describeLink(node)}</span>
+        {live.session?.admin && (
+          <button
+            type="button"
+            class="plain"
+            aria-label={t("Manage {node}", { node: node.name })}
+            title={t("Manage")}
+            onClick={() => setManaging(true)}
+          >
+            <Icon name="settings" />
+          </button>
+        )}
       </header>
+      {managing && <NodeSheet node={node} onClose={() => setManaging(false)} />}
       <Notice problem={node.problem} mild>
         {!node.online && live.session?.admin && (
-          <button type="button" aria-label={`Forget ${node.name}`} onClick={forget}>
-            Forget
+          <button type="button" aria-label={t("Forget {node}", { node: node.name })} onClick={forget}>
+            {t("Forget")}
           </button>
         )}
       </Notice>
       <Notice problem={forgetting.problem} alert />
       {problems?.map((problem) => (
-        <Notice key={problem.message} problem={problem} />
+        <NodeProblem key={problem.message} node={node} problem={problem} />
       ))}
       {devices.length > 0 && (
         <ul>
@@ -52,7 +79,7 @@ export function NodeCard({ node, total, devices, onOpen, children }: Props): JSX
           ))}
         </ul>
       )}
-      {problems && !total && <p class="faint nothing">Nothing is plugged in here.</p>}
+      {problems && !total && <p class="faint nothing">{t("Nothing is plugged in here.")}</p>}
       {children}
     </section>
   );

@@ -1,5 +1,6 @@
 import type { JSX } from "preact";
 import { Icon, type IconName } from "../icons.tsx";
+import { t } from "../language.ts";
 import { type LiveDevice, nodeOf } from "../live.ts";
 import { describeTraffic } from "../traffic.ts";
 import { STATE_NAMES, stateOf } from "../words.ts";
@@ -25,9 +26,9 @@ export function usesOf(drawn: LiveDevice[], all: LiveDevice[]): Use[] {
     .map(([id, place]): Use => {
       const devices = drawn.filter((device) => cardOf(device) === id);
       const hidden = all.filter((device) => cardOf(device) === id).length - devices.length;
-      if (place === CLIENTS) return { id, name: "Network clients", icon: "network", devices, hidden };
+      if (place === CLIENTS) return { id, name: t("Network clients"), icon: "network", devices, hidden };
       const node = nodeOf(place);
-      return { id, name: node?.name ?? "Another node", icon: node?.addon ? "home" : "node", devices, hidden };
+      return { id, name: node?.name ?? t("Another node"), icon: node?.addon ? "home" : "node", devices, hidden };
     })
     .sort((a, b) => middle(a) - middle(b));
 }
@@ -38,7 +39,7 @@ export function UseCard({ use: { name, icon, devices, hidden } }: { use: Use }):
       <header>
         <Icon name={icon} />
         <h3>{name}</h3>
-        {hidden > 0 && <span class="faint">and {hidden} more</span>}
+        {hidden > 0 && <span class="faint">{t("and {count} more", { count: hidden })}</span>}
       </header>
       <ul>
         {devices.map((device) => (

@@ -1,33 +1,44 @@
 import type { JSX } from "preact";
-import { live } from "../live.ts";
-import { counted } from "../words.ts";
+import { plural, t } from "../language.ts";
+import { type LiveDevice, live } from "../live.ts";
 
-/** The next steps, for a node that is alone and shares nothing yet. */
-export function Welcome({ devices, onAddNode }: { devices: number; onAddNode(): void }): JSX.Element {
-  const name = live.nodes[0]?.name;
+/** The way from an empty installation to a first device in use, with what is done ticked off. */
+export function Welcome({ devices, onAddNode }: { devices: LiveDevice[]; onAddNode(): void }): JSX.Element {
+  const [self, box] = live.nodes;
+  const { length: found } = devices.filter(({ node_id, present }) => present && node_id !== self?.id);
   return (
     <section class="welcome" aria-labelledby="welcome">
-      <h2 id="welcome">Plug a device in there, use it here</h2>
+      <h2 id="welcome">{t("Plug a device in there, use it here")}</h2>
       <ol>
-        <li class="card">
-          <h3>Add the box over there</h3>
-          <p>Any Linux box with Node 20 or later becomes a node with one pasted line.</p>
-          <button type="button" class="primary" onClick={onAddNode}>
-            Get the line
-          </button>
-        </li>
-        <li class="card">
-          <h3>Plug something in</h3>
+        <li class={box ? "card done" : "card"}>
+          <h3>{t("Add the box over there")}</h3>
           <p>
-            A USB stick, a serial adapter or a remote control shows up below by itself.{" "}
-            {devices ? `${name} has ${counted(devices, "device")} already.` : `That works on ${name} too.`}
+            {box
+              ? t("{name} has joined.", { name: box.name })
+              : t("A Raspberry Pi or another Linux box joins with one pasted line.")}
+          </p>
+          {!box && (
+            <button type="button" class="primary" onClick={onAddNode}>
+              {t("Get the line")}
+            </button>
+          )}
+        </li>
+        <li class={found ? "card done" : "card"}>
+          <h3>{t("Plug something in")}</h3>
+          <p>
+            {found
+              ? plural(
+                  found,
+                  "{count} device was found. It is listed below.",
+                  "{count} devices were found. They are listed below.",
+                )
+              : t("A USB stick, a serial adapter or a remote control shows up below by itself.")}
           </p>
         </li>
         <li class="card">
-          <h3>Flip its switch</h3>
+          <h3>{t("Put it to use")}</h3>
           <p>
-            <strong>Attach</strong> makes it appear on another node, as if plugged in there. <strong>Share</strong>{" "}
-            offers it to programs on your network.
+            {t("Press Use in Home Assistant beside a stick or an adapter. For any other device, switch on Attach.")}
           </p>
         </li>
       </ol>

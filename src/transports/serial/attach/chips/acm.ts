@@ -29,15 +29,16 @@ function layoutAt(control: number): Layout {
 }
 
 export function acm(uart: Uart, { interfaceNumber }: Identity): Chip {
-  let coding: Buffer = Buffer.of(0x80, 0x25, 0, 0, 0, 0, 8);
+  const coding = Buffer.of(0x80, 0x25, 0, 0, 0, 0, 8);
   const configure = (bytes: Buffer): void => {
-    coding = Buffer.from(bytes);
+    bytes.copy(coding);
     const [stopBits, parity] = [[1, 1.5, 2][bytes.readUInt8(4)], PARITIES[bytes.readUInt8(5)]];
     uart.configure({ baudRate: bytes.readUInt32LE(), dataBits: bytes[6], parity, stopBits });
   };
   configure(coding);
   return {
     layout: layoutAt(interfaceNumber),
+    registers: coding,
     openedBy: NOTICE_ENDPOINT,
     request({ request, value }, data) {
       if (request === GET_LINE_CODING) return coding;

@@ -36,6 +36,7 @@ export function ch34x(uart: Uart): Chip {
       deviceClass: VENDOR_CLASS,
       interfaces: [{ code: [VENDOR_CLASS, 1, 2], endpoints: [DATA_IN, DATA_OUT, NOTICES] }],
     },
+    registers,
     openedBy: DATA_ENDPOINT,
     request({ request, value, index }) {
       if (request === READ_VERSION) return Buffer.of(VERSION, 0);

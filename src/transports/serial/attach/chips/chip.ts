@@ -25,6 +25,8 @@ export interface Uart {
 /** What sets one kind of USB serial adapter apart from the others. */
 export interface Chip {
   readonly layout: Layout;
+  /** All that it remembers of its driver's requests. */
+  readonly registers: Buffer;
   /** Its driver reads this endpoint exactly while the tty is open. */
   readonly openedBy: number;
   /** Answers a class or vendor request. Undefined stalls it. */

@@ -19,19 +19,20 @@ const [FLOW_SIZE, COMM_STATUS_SIZE] = [16, 19];
 const [LITERAL, STATUS_AND_BYTE] = [0, 1];
 
 export function cp210x(uart: Uart): Chip {
-  let flow: Buffer = Buffer.alloc(FLOW_SIZE);
+  const registers = Buffer.alloc(FLOW_SIZE + 1);
+  const flow = registers.subarray(0, FLOW_SIZE);
   /** While it is not 0, it introduces events among the data. */
-  let escapeByte = 0;
+  const escapeByte = (): number => registers.readUInt8(FLOW_SIZE);
 
   function setFlow(bytes: Buffer): void {
-    flow = Buffer.from(bytes);
+    bytes.copy(flow);
     const [handshake, replace] = [bytes.readUInt32LE(0), bytes.readUInt32LE(4)];
     uart.setFlowControl(handshake & CTS_HANDSHAKE ? "rtscts" : replace & AUTO_XON_XOFF ? "xonxoff" : "none");
     uart.setSignals({ dtr: Boolean(handshake & DTR_MODE), rts: Boolean(replace & RTS_MODE) });
   }
 
   function embedEvents(byte: number): void {
-    escapeByte = byte;
+    registers[FLOW_SIZE] = byte;
     uart.wantFaults(byte !== 0);
   }
 
@@ -46,14 +47,16 @@ export function cp210x(uart: Uart): Chip {
   }
 
   function wrap(data: Buffer, fault?: LineFault): Buffer {
-    if (!escapeByte) return data;
-    if (fault) return Buffer.of(escapeByte, STATUS_AND_BYTE, FAULT_BITS[fault], ...data);
-    return Buffer.from([...data].flatMap((byte) => (byte === escapeByte ? [byte, LITERAL] : byte)));
+    const marker = escapeByte();
+    if (!marker) return data;
+    if (fault) return Buffer.of(marker, STATUS_AND_BYTE, FAULT_BITS[fault], ...data);
+    return Buffer.from([...data].flatMap((byte) => (byte === marker ? [byte, LITERAL] : byte)));
   }
 
   embedEvents(0);
   return {
     layout: { deviceClass: 0, interfaces: [{ code: [VENDOR_CLASS, 0, 0], endpoints: [DATA_IN, DATA_OUT] }] },
+    registers,
     openedBy: DATA_ENDPOINT,
     request({ request, value }, data) {
       if (request === VENDOR_SPECIFIC) return ABOUT[value];
@@ -72,7 +75,7 @@ export function cp210x(uart: Uart): Chip {
       else if (request !== PURGE && request !== SET_CHARS) return undefined;
       return DONE;
     },
-    packets: { haveModem: false, room: (size) => (escapeByte ? size >> 1 : size), wrap },
+    packets: { haveModem: false, room: (size) => (escapeByte() ? size >> 1 : size), wrap },
   };
 }
 

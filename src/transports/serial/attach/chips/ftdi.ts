@@ -18,7 +18,7 @@ const EIGHTHS = [0, 4, 2, 1, 3, 5, 6, 7];
 const FAST = 0x20000;
 
 export function ftdi(uart: Uart, { release }: Identity): Chip {
-  let latency = 16;
+  const latency = Buffer.of(16);
   let flowJustEnded = false;
   const status = (fault?: LineFault): Buffer =>
     Buffer.of(1 | (modemBits(uart.modem) << 4), TRANSMITTER_EMPTY | (fault ? FAULT_BITS[fault] : 0));
@@ -32,6 +32,7 @@ export function ftdi(uart: Uart, { release }: Identity): Chip {
   uart.wantFaults(true);
   return {
     layout: { deviceClass: 0, interfaces: [{ code: [VENDOR_CLASS, 0xff, 0xff], endpoints: [DATA_IN, DATA_OUT] }] },
+    registers: latency,
     openedBy: DATA_ENDPOINT,
     request({ request, value, index }) {
       // A tty that was too full to read has no reads to cancel. Its close shows only as this hang-up, or at the next open.
@@ -40,7 +41,7 @@ export function ftdi(uart: Uart, { release }: Identity): Chip {
       flowJustEnded = request === SET_FLOW_CTRL && index >> 8 === 0;
 
       if (request === GET_MODEM_STATUS) return status();
-      if (request === GET_LATENCY_TIMER) return Buffer.of(latency);
+      if (request === GET_LATENCY_TIMER) return latency;
       // No pin is set up as GPIO.
       if (request === READ_EEPROM) return Buffer.alloc(2);
       if (request === SET_BAUD_RATE) {
@@ -49,7 +50,7 @@ export function ftdi(uart: Uart, { release }: Identity): Chip {
         uart.setFlowControl(index & RTS_CTS ? "rtscts" : index & XON_XOFF ? "xonxoff" : "none");
       } else if (request === SET_DATA) setData(value);
       else if (request === MODEM_CTRL) uart.setSignals(maskedSignals(value));
-      else if (request === SET_LATENCY_TIMER) latency = value & 0xff;
+      else if (request === SET_LATENCY_TIMER) latency[0] = value & 0xff;
       else if (request !== RESET && request !== SET_EVENT_CHAR) return undefined;
       return DONE;
     },

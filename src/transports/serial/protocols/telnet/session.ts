@@ -26,7 +26,6 @@ export class TelnetSession extends Session {
       if (isBreak) void this.#sendBreak();
     },
   });
-  readonly #readOnly = this.rules.discard?.toDevice === true;
   #modemMask = 0xff;
   #toldModem: Modem | undefined;
   #breaking = false;
@@ -90,7 +89,7 @@ export class TelnetSession extends Session {
     const change = com.decodeSetting(command, value);
     const answer = (done: Partial<LineSettings>): void =>
       this.#answer(command, com.encodeSetting(command, { ...this.port.state().line, ...done }, cisco));
-    (this.#readOnly ? this.port.settled() : this.port.configure(change)).then(
+    (this.isReadOnly ? this.port.settled() : this.port.configure(change)).then(
       () => answer(change),
       () => answer({}),
     );
@@ -113,12 +112,12 @@ export class TelnetSession extends Session {
   }
 
   #switch(name: keyof typeof com.SWITCHES, on: boolean): Promise<void> {
-    if (this.#readOnly) return this.port.settled();
+    if (this.isReadOnly) return this.port.settled();
     return name === "break" ? this.port.setBreak(on) : this.port.setSignals({ [name]: on });
   }
 
   async #sendBreak(): Promise<void> {
-    if (this.#breaking || this.#readOnly || this.gone) return;
+    if (this.#breaking || this.isReadOnly || this.gone) return;
     this.#breaking = true;
     await this.port.pulseBreak(BREAK_MS);
     this.#breaking = false;

@@ -4,12 +4,13 @@ import { startMosquitto } from "../test/support/broker.ts";
 import { Discovery } from "../test/support/discovery.ts";
 import { freePort, startNode } from "../test/support/node.ts";
 import { QUICK, report } from "./support/compare.ts";
-import { echoingPtys, start, usageOf } from "./support/processes.ts";
+import { echoingPtys, start, usageOf, useNodeAsShipped } from "./support/processes.ts";
 
 // V8 shrinks its heap within about half a minute of the start.
 const [SETTLE_SECONDS, SECONDS] = QUICK ? [5, 5] : [40, 20];
 
 test("an idle node", async () => {
+  useNodeAsShipped();
   const broker = await startMosquitto();
   const home = await Discovery.connect(broker.url);
   // Three of each, side by side. The nodes link up with one another, and have the panel on, as they would at home.
@@ -35,7 +36,7 @@ test("an idle node", async () => {
     };
   };
   report("An idle node", Object.fromEntries(groups.map(([name, pids]) => [name, pids.map(figuresOf)])), {
-    "memory, MiB": { most: 2 },
+    "memory, MiB": { most: 1.6 },
     "CPU, %": { under: 0.2, plain: true },
     "bytes written to disk": { most: 0, plain: true },
   });

@@ -1,19 +1,19 @@
 // An attached port across a network that loses, delays or rations packets, beside ser2net across the same.
 import { execFile } from "node:child_process";
-import { writeFileSync } from "node:fs";
 import { promisify } from "node:util";
 import { test, vi } from "vitest";
 import { attachPorts } from "../test/support/attached-ports.ts";
 import { twoBoxes } from "../test/support/network.ts";
-import { scratchFolder } from "../test/support/node.ts";
 import { RELEASES, releasedProgram } from "../test/support/released.ts";
 import { type Figures, interleave, QUICK, report } from "./support/compare.ts";
-import { echoingPtys, need, PYTHON, start } from "./support/processes.ts";
+import { echoingPtys, PYTHON } from "./support/processes.ts";
+import { startSer2net } from "./support/ser2net.ts";
 
 type Boxes = ReturnType<typeof twoBoxes>;
 
 const ECHOES = QUICK ? 300 : 1000;
 const ROUNDS = 3;
+const PACE_MS = 20;
 
 vi.setConfig({ testTimeout: 900_000 });
 
@@ -24,22 +24,17 @@ async function echoes({ b }: Boxes, ports: string[], count = ECHOES): Promise<Fi
     "bench/support/paced_echo.py",
     ports[0],
     String(count),
+    String(PACE_MS),
     ...ports.slice(1),
   ];
   return JSON.parse((await promisify(execFile)(command, args)).stdout);
 }
 
 async function ser2net({ a }: Boxes, address: string, count = 1) {
-  const file = `${scratchFolder()}/ser2net.yaml`;
-  const options = "{kickolduser: true, chardelay: false, dev-to-net-bufsize: 65536, net-to-dev-bufsize: 65536}";
-  const entries = (await echoingPtys(count)).map(
-    (pty, index) =>
-      `connection: &port${index}\n  accepter: tcp(nodelay),${address},${4000 + index}\n  connector: serialdev(nouucplock),${pty},115200n81,local\n  options: ${options}\n`,
-  );
-  writeFileSync(file, `%YAML 1.1\n---\n${entries.join("")}`);
-  start(...(a.enter as [string]), "ser2net", "-n", "-c", file);
+  const ptys = await echoingPtys(count);
+  startSer2net(ptys, 4000, { host: address, enter: a.enter });
   await vi.waitUntil(() => a.sh("ss -Hltn").includes(`:${3999 + count}`), { timeout: 60_000 });
-  return entries.map((_, index) => `${address}:${4000 + index}`);
+  return ptys.map((_, index) => `${address}:${4000 + index}`);
 }
 
 test.each([
@@ -53,7 +48,6 @@ test.each([
     { "echoes over 400 ms": { most: 0, plain: true } },
   ],
 ])("an attached port with %s", async (name, percent, delay, targets) => {
-  need("ser2net");
   const boxes = twoBoxes();
   const wire = await boxes.join(delay);
   const { paths } = await attachPorts(boxes, await echoingPtys(1));
@@ -64,7 +58,6 @@ test.each([
 });
 
 test("an attached port beside one that fills the link", async () => {
-  need("ser2net");
   // Each round has a network of its own, as the last one's queues are still full.
   const beside = (portsOn: (boxes: Boxes, address: string) => Promise<string[]>) => async () => {
     const boxes = twoBoxes();

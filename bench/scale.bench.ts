@@ -15,10 +15,11 @@ function targets(factor: number) {
   return { ...bounds, "messages for one flip": { most: 1 } };
 }
 
-/** How many messages the broker has passed on, once it has fallen quiet. */
+/** How many messages the broker has passed on, once it has fallen quiet. The link sensors report by the clock. */
 async function quietCount(home: Discovery) {
-  for (let count = -1; count !== home.heard.length; await sleep(QUIET_MS)) count = home.heard.length;
-  return home.heard.length;
+  const heard = () => home.heard.filter(({ topic }) => !/^farplug\/[^/]+\/link$/.test(topic)).length;
+  for (let count = -1; count !== heard(); await sleep(QUIET_MS)) count = heard();
+  return heard();
 }
 
 /** Starts `count` nodes of `devices` ports each, lets `work` use them, and flips one switch. */
@@ -75,5 +76,12 @@ test("20 and 200 busy ports", async () => {
 test("5 and 50 nodes", async () => {
   const count = QUICK ? 20 : 50;
   const contenders = { many: () => house(count, 20), "5 nodes": () => house(5, 20) };
-  report(`${count} nodes of 20 devices`, await interleave(contenders, 2, false), targets(count / 5));
+  const factor = count / 5;
+  // Each node lists all the others, which is allowed a little.
+  const bounds = {
+    ...targets(factor),
+    "start, s": { most: (factor * 11) / 10 },
+    "CPU, s": { most: (factor * 12) / 10 },
+  };
+  report(`${count} nodes of 20 devices`, await interleave(contenders, 2, false), bounds);
 });

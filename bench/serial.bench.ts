@@ -1,8 +1,8 @@
-import { writeFileSync } from "node:fs";
 import { onTestFinished, test } from "vitest";
-import { freePort, scratchFolder, startNode } from "../test/support/node.ts";
+import { freePort, startNode } from "../test/support/node.ts";
 import { interleave, QUICK, report } from "./support/compare.ts";
-import { echoingPtys, listening, measure, need, start } from "./support/processes.ts";
+import { echoingPtys, listening, measure, start } from "./support/processes.ts";
+import { startSer2net } from "./support/ser2net.ts";
 
 type Protocol = "raw" | "rfc2217";
 
@@ -15,17 +15,8 @@ async function echo(port: number, protocol: Protocol, pid: number | undefined, {
 }
 
 async function ser2net(protocol: Protocol, tuned: boolean) {
-  const [[pty], port, file] = [await echoingPtys(1), await freePort(), `${scratchFolder()}/ser2net.yaml`];
-  const accepter = `${protocol === "raw" ? "" : "telnet(rfc2217),"}tcp${tuned ? "(nodelay)" : ""},127.0.0.1,${port}`;
-  const tuning = tuned ? ["chardelay: false", "dev-to-net-bufsize: 65536", "net-to-dev-bufsize: 65536"] : [];
-  const options = ["kickolduser: true", ...tuning].join(", ");
-  const entry = [
-    `accepter: ${accepter}`,
-    `connector: serialdev(nouucplock),${pty},115200n81,local`,
-    `options: {${options}}`,
-  ];
-  writeFileSync(file, ["%YAML 1.1", "---", `connection: &bench\n  ${entry.join("\n  ")}\n`].join("\n"));
-  const { pid } = start("ser2net", "-n", "-c", file);
+  const port = await freePort();
+  const pid = startSer2net(await echoingPtys(1), port, { rfc2217: protocol === "rfc2217", tuned });
   // As shipped it takes milliseconds for a round trip.
   return () => echo(port, protocol, pid, tuned ? FULL : BRIEF);
 }
@@ -45,7 +36,6 @@ async function farplug(protocol: Protocol) {
 }
 
 test.each(["raw", "rfc2217"] as const)("a serial endpoint, %s", async (protocol) => {
-  need("ser2net");
   const samples = await interleave({
     Farplug: await farplug(protocol),
     "tuned ser2net": await ser2net(protocol, true),
@@ -53,8 +43,8 @@ test.each(["raw", "rfc2217"] as const)("a serial endpoint, %s", async (protocol)
     ...(protocol === "raw" && { socat }),
   });
   report(protocol === "raw" ? "Raw serial" : "RFC 2217", samples, {
-    "round trip p50, µs": { most: 1 },
+    "round trip p50, µs": { most: 0.9 },
     "round trip p99, µs": { most: 1.5 },
-    "throughput, MB/s": { least: 2 },
+    "throughput, MB/s": { least: 4 },
   });
 });

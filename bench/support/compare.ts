@@ -58,7 +58,7 @@ export function report(work: string, samples: Samples, targets: Record<string, T
       figure,
       short(median(values(ours))),
       short(median(values(peer))),
-      target?.plain ? "" : spread(ratios),
+      target?.plain || !ratios.every(Number.isFinite) ? "" : spread(ratios),
       target ? verdict(target, median(target.plain ? values(ours) : ratios)) : "",
       others.map((name) => `${name}: ${short(median(values(name)))}`).join("; "),
     ];

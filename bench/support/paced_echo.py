@@ -1,4 +1,4 @@
-"""Times COUNT echoes of 16 bytes, 20 ms apart, on a tty or at HOST:PORT. A second port is kept full meanwhile."""
+"""PORT COUNT PACE_MS [PORT]: times echoes of 16 bytes on a tty or at HOST:PORT. A second port is kept full meanwhile."""
 import json
 import os
 import socket
@@ -45,7 +45,7 @@ def fill(fd, moved):
             room.release()
 
 
-port, count, *other = sys.argv[1:]
+port, count, pace_ms, *other = sys.argv[1:]
 fd = open_port(port)
 echo(fd)
 moved = [0]
@@ -54,7 +54,7 @@ if other:
 began, times = time.monotonic(), []
 for _ in range(int(count)):
     times.append(echo(fd))
-    time.sleep(max(0, 20 - times[-1]) / 1000)
+    time.sleep(max(0, int(pace_ms) - times[-1]) / 1000)
 times.sort()
 figures = {"p50, ms": times[len(times) // 2], "p99, ms": times[len(times) * 99 // 100], "worst, ms": times[-1]}
 if other:

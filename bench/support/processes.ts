@@ -14,6 +14,11 @@ export function need(...packages: string[]) {
   if (missing.length > 0) throw new Error(`This benchmark needs Debian packages: apt-get install ${missing.join(" ")}`);
 }
 
+/** With this variable, Node reads all its root certificates before any program: 70 ms and 2 MiB that few boxes spend. */
+export function useNodeAsShipped() {
+  delete process.env.NODE_EXTRA_CA_CERTS;
+}
+
 /** It is ended with the benchmark. */
 export function start(command: string, ...args: string[]) {
   const child = spawn(command, args, { stdio: ["pipe", "pipe", "inherit"] });

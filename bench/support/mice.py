@@ -1,6 +1,13 @@
-"""In a guest: `sources` makes two mice and measures on request; `send` and `receive` are a plain forwarder over TCP."""
+"""Times mouse frames from a device to its copy, and is a forwarder to compare with. A FIFO may stand in for either.
+
+sources NAME...      makes mice, prints their paths, and measures for each line MOUSE COPY.
+fifos MOUSE COPY     measures once.
+send PORT MOUSE      and
+receive PORT [COPY]  are the two ends of the forwarder.
+"""
 import json
 import os
+import pathlib
 import select
 import socket
 import struct
@@ -13,13 +20,20 @@ from evdev import ecodes
 MOUSE = {ecodes.EV_KEY: [ecodes.BTN_LEFT], ecodes.EV_REL: [ecodes.REL_X, ecodes.REL_Y]}
 WIRE = struct.Struct("<HHi")
 EVENT = struct.Struct("llHHi")
-ADDRESS = ("127.0.0.1", 4900)
 
 
-def send(path):
-    device = evdev.InputDevice(path)
+class Fifo(evdev.eventio.EventIO):
+    def __init__(self, path):
+        self.fd = os.open(path, os.O_RDWR | os.O_NONBLOCK)
+
+    def grab(self):
+        pass
+
+
+def send(port, path):
+    device = Fifo(path) if pathlib.Path(path).is_fifo() else evdev.InputDevice(path)
     device.grab()
-    link = socket.create_connection(ADDRESS)
+    link = socket.create_connection(("127.0.0.1", int(port)))
     link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     frame = b""
     for event in device.read_loop():
@@ -29,10 +43,10 @@ def send(path):
             frame = b""
 
 
-def receive():
-    server = socket.create_server(ADDRESS)
-    copy = evdev.UInput(MOUSE, name="Copy")
-    print(copy.device.path, flush=True)
+def receive(port, fifo=None):
+    server = socket.create_server(("127.0.0.1", int(port)))
+    copy = Fifo(fifo) if fifo else evdev.UInput(MOUSE, name="Copy")
+    print(fifo or copy.device.path, flush=True)
     link = server.accept()[0].makefile("rb")
     while packed := link.read(WIRE.size):
         copy.write(*WIRE.unpack(packed))
@@ -46,7 +60,12 @@ def measure(source, path):
         os.write(source.fd, b"".join(frames))
 
     def moves():
-        return [value for _, _, kind, _, value in EVENT.iter_unpack(os.read(copy, 1 << 16)) if kind == ecodes.EV_REL]
+        data = os.read(copy, 2048 * EVENT.size)
+        # The kernel shows a frame only once it is whole, and a FIFO does not wait for that.
+        while EVENT.unpack(data[-EVENT.size :])[2] != ecodes.EV_SYN:
+            data += os.read(copy, EVENT.size)
+        events = EVENT.iter_unpack(data)
+        return [value for _, _, kind, _, value in events if kind == ecodes.EV_REL]
 
     # A frame that is held up for long is dropped on purpose, so none is waited for for ever.
     times = []
@@ -80,12 +99,15 @@ def measure(source, path):
     return {**figures, "frames sent per second": rate, "frames lost of 2,000": 2000 - len(arrived)}
 
 
-def sources():
-    mice = {name: evdev.UInput(MOUSE, name=name, phys=name) for name in ("ours", "theirs")}
-    print(mice["theirs"].device.path, flush=True)
-    for line in sys.stdin:
-        name, path = line.split()
-        print(json.dumps(measure(mice[name], path)), flush=True)
+def sources(*names):
+    mice = {mouse.device.path: mouse for mouse in (evdev.UInput(MOUSE, name=name, phys=name) for name in names)}
+    print(*mice, flush=True)
+    for mouse, copy in map(str.split, sys.stdin):
+        print(json.dumps(measure(mice[mouse], copy)), flush=True)
 
 
-{"send": send, "receive": receive, "sources": sources}[sys.argv[1]](*sys.argv[2:])
+def fifos(mouse, copy):
+    print(json.dumps(measure(Fifo(mouse), copy)))
+
+
+{"send": send, "receive": receive, "sources": sources, "fifos": fifos}[sys.argv[1]](*sys.argv[2:])

@@ -387,3 +387,24 @@ test("a program keeps its attached port through a replug and its owner's reboot;
   await stick.set("serial_attach", false);
   await b.until("! ls /dev/ttyUSB* && ! ls -d /sys/devices/platform/vhci_hcd.*/usb*/*-[1-9]");
 });
+
+test("after a crash, no link leads to a tty that is slow to leave", async () => {
+  // Without udev, the node makes the link itself.
+  await b.sh("udevadm control --exit && rm -rf /dev/char");
+  const stick = await switchOn("STICK1", "serial_attach");
+  const { path } = stick.attributes();
+  expect(path).toMatch(/^\/dev\/farplug\//);
+  const tty = await b.sh(`realpath ${path}`);
+  const run = await open(b, path);
+  expect(await run("drain_without_limit()")).toBeNull();
+  await b.sh(`kill -STOP ${b.node.job.pid}`);
+  expect(await run("close_with_bytes_unsent()")).toBeNull();
+  await b.node.kill();
+  await b.node.start();
+  // The new adapter is in its port, and waits there for the old one to go.
+  await b.until("grep -E '^(hs|ss) +[0-9]+ 00[56] ' /sys/devices/platform/vhci_hcd.0/status*");
+  expect(await b.sh(`ls ${tty}; ls /dev/farplug`)).toBe(tty);
+
+  await b.sh(`kill -9 ${await run("value = os.getpid()")}`);
+  await b.until(`test -c ${path}`);
+});

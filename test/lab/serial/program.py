@@ -25,6 +25,22 @@ def hang_up_without_carrier():
     termios.tcsetattr(port.fd, termios.TCSANOW, attributes)
 
 
+def drain_without_limit():
+    """A close waits 30 s for unsent bytes, unless it is told otherwise. The kernel keeps the tty until then."""
+    settings = bytearray(fcntl.ioctl(port.fd, termios.TIOCGSERIAL, bytes(72)))
+    closing_wait = 40
+    struct.pack_into("H", settings, closing_wait, 0)
+    fcntl.ioctl(port.fd, termios.TIOCSSERIAL, bytes(settings))
+
+
+def close_with_bytes_unsent():
+    os.write(port.fd, bytes(4000))
+    closing = threading.Thread(target=port.close)
+    closing.start()
+    while "wait_until_sent" not in open(f"/proc/self/task/{closing.native_id}/wchan").read():
+        os.sched_yield()
+
+
 def mark_faults():
     attributes = termios.tcgetattr(port.fd)
     attributes[0] |= termios.INPCK | termios.PARMRK

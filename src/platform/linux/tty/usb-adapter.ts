@@ -50,14 +50,15 @@ const plug: UsbAdapters["plug"] = async (name, chip, emulate, signal) => {
 const take: UsbAdapters["take"] = (name) => {
   const kept = takeDescriptor(name);
   dropUnclaimed(UNCLAIMED_MS);
-  if (!kept) return undefined;
-  const socket = socketOn(kept.fd);
-  if (isObject(kept.note) && isObject(kept.note.port)) {
+  const socket = kept && socketOn(kept.fd);
+  if (socket && isObject(kept.note) && isObject(kept.note.port)) {
     const { port: id, path, state } = kept.note as Note;
     const port = new VhciPort(id, socket);
     if (port.state() === "used") return { ...plugged(name, socket, port, path), socket, state };
   }
-  socket.destroy();
+  socket?.destroy();
+  // A killed run's tty can linger for 30 s. Its link would then lead to whichever adapter gets that tty's name next.
+  dropLink(name);
   return undefined;
 };
 

@@ -1,8 +1,10 @@
 // The requests here are those of Linux 6.12's drivers. The lab has the drivers themselves judge.
+import fc from "fast-check";
 import { expect, test } from "vitest";
 import { DEFAULT_LINE } from "../../../src/platform/line-settings.ts";
 import { byIdLink } from "../../../src/platform/linux/tty/by-id.ts";
 import { markedInput } from "../../../src/platform/linux/tty/marked-input.ts";
+import { NOTICE_ENDPOINT } from "../../../src/transports/serial/attach/descriptors.ts";
 import { Problem } from "../../../src/util/problem.ts";
 import { joinOwner, target } from "./adapter-rig.ts";
 import { ALL_BYTES, eventually, ptyPort, rawClient, serve } from "./rig.ts";
@@ -98,6 +100,30 @@ test("a fault stays with its byte behind a backlog, and each FTDI packet begins 
   expect(packets.splice(-2).map((packet) => packet.toString("hex"))).toEqual(["016407", "016008"]);
   expect(packets.every((packet) => packet.length <= 1024 && packet.readUInt16BE() === 0x0160)).toBe(true);
   expect(packets.reduce((sum, packet) => sum + packet.length - 2, 0)).toBe(300_000);
+});
+
+test.each(["acm", "cp210x", "ftdi", "ch34x"])("a program that lags behind a %s still gets every byte", (name) => {
+  const turns = fc.array(fc.tuple(fc.integer({ min: 1, max: 3000 }), fc.nat(3)), { minLength: 10, maxLength: 30 });
+  const property = fc.property(turns, (turns) => {
+    const { read, submit, bridge } = chip(name);
+    submit(NOTICE_ENDPOINT, 16);
+    const [sent, got] = [[], []];
+    let waiting = read(1000);
+    const readOne = () => {
+      if (!waiting()) return false;
+      got.push(waiting().data.subarray(name === "ftdi" ? 2 : 0));
+      waiting = read(1000);
+      return true;
+    };
+    for (const [length, reads] of turns) {
+      sent.push(Buffer.alloc(length, ALL_BYTES.subarray(sent.length)));
+      bridge.port.push(sent.at(-1));
+      for (let count = 0; count < reads; count++) readOne();
+    }
+    while (readOne());
+    expect(Buffer.concat(got).equals(Buffer.concat(sent))).toBe(true);
+  });
+  fc.assert(property, { seed: 1, numRuns: 30 });
 });
 
 test("a close is seen when the reads that it cancels were just answered, or when a full tty had none", () => {

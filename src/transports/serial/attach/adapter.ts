@@ -225,9 +225,9 @@ export class VirtualAdapter {
       const room = packets?.room(Math.min(read.length, bulkPacketSize(this.#described.superSpeed))) ?? read.length;
       const modemIsNews = packets?.haveModem && this.#isNews(packets.wrap(NOTHING));
       if (this.#unread.length === 0 && !modemIsNews) break;
-      const most = Math.min(room, this.#unread.length);
-      const { length, fault } = most > 0 ? this.#faults.take(most) : { length: 0, fault: undefined };
-      const data = this.#unread.view(0, length);
+      const next = this.#unread.view(0, room);
+      const { length, fault } = next.length > 0 ? this.#faults.take(next.length) : { length: 0, fault: undefined };
+      const data = next.subarray(0, length);
       this.#reads.delete(read);
       if (this.#answeredReads.push(read.sequence) > READS_IN_FLIGHT) this.#answeredReads.shift();
       this.#answer(read, (packets?.wrap(data, fault) ?? data).subarray(0, read.length));

@@ -24,6 +24,7 @@ export default defineConfig({
       suite("chaos", 300_000),
       suite("addon", 300_000),
       suite("pi", 900_000),
+      suite("arm", 900_000),
       suite("cluster", 600_000),
       suite("soak", 300_000),
     ],

@@ -6,6 +6,5 @@ import { nodejsRepository, zwaveJs } from "./downloads.ts";
 process.env.PATH += ":/usr/sbin:/sbin";
 prepareKernel("arm64");
 nodejsRepository("arm64");
-nodejsRepository("armhf");
 officialNodeArchive("arm64");
 zwaveJs();

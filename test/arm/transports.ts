@@ -2,8 +2,8 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { deriveKey, dial } from "../../src/mesh/transport/tls.ts";
 import type { ArmSystem } from "../lab/harness/arm.ts";
 import { type Guest, type Job, MESH_KEY, quote, SUBNET, useLab } from "../lab/harness/index.ts";
+import { PATIENCE, paste, setUpPi, stockPi } from "../pi/stock-pi.ts";
 import { type Discovered, Discovery } from "../support/discovery.ts";
-import { PATIENCE, paste, setUpPi, stockPi } from "./stock-pi.ts";
 
 /** The rate and stop bits that the kernel has for the real port. */
 const READ_SETTINGS = `

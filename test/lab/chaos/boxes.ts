@@ -34,11 +34,16 @@ export class Box {
 
   /** Asks as the command line does, which itself takes seconds to start under emulation. */
   async ask(method: string, params = {}) {
-    const socket = `${this.isService ? "/var/lib/farplug" : DATA_DIR}/control.sock`;
+    const socket = `${this.#dataDir}/control.sock`;
     const input = `${JSON.stringify({ method, params })}\n`;
     const { result, problem } = JSON.parse(await this.guest.sh(`exec socat -t0 -,ignoreeof UNIX:${socket}`, { input }));
     if (problem) throw new Error(JSON.stringify(problem));
     return result;
+  }
+
+  /** The spare copy is written last. */
+  async hasStored(text: string) {
+    return (await this.guest.read(`${this.#dataDir}/state.spare.json`)).includes(text);
   }
 
   async log() {
@@ -57,6 +62,10 @@ export class Box {
       for _ in /sys/devices/virtual/input/input*; do echo "virtual input device"; done`);
     const lines = text.split("\n").filter((line) => !/^descriptor (pipe|anon_inode|\/dev\/null)/.test(line));
     return lines.map((line) => `${this.guest.name}: ${line.replace(/\d+/g, "")}`);
+  }
+
+  get #dataDir() {
+    return this.isService ? "/var/lib/farplug" : DATA_DIR;
   }
 
   async #pid() {

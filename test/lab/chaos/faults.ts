@@ -18,11 +18,17 @@ function rename({ owner }: Rig) {
   return owner.ask("command", { device: "0403:6001:port", action: "rename", name: `Port ${++renames}` });
 }
 
+/** A disk that has just refused a write can get blocks back. If the node did store the change, it is filled again. */
 async function fillDisk(rig: Rig, side: Side) {
-  await rig[side].guest.sh(`fallocate -l 1G ${FILLER} || cat /dev/zero >>${FILLER} || true`);
-  if (side === "owner") await expect(rename(rig)).rejects.toThrow("state-unwritable");
-  else await rename(rig);
-  await rig.ha.until(() => isUnwritable(rig, side), `the ${side} to report its disk`, PATIENCE_MS);
+  const box = rig[side];
+  do {
+    await box.guest.sh(`fallocate -l 1G ${FILLER} || cat /dev/zero >>${FILLER} || true`);
+    const refusal = await rename(rig).then(() => "", String);
+    const isStored = () => box.hasStored(`"Port ${renames}"`);
+    if (side === "target" || (await isStored())) expect(refusal).toBe("");
+    else expect(refusal).toContain("state-unwritable");
+    await waitFor(`the ${side} to report its disk`, () => isUnwritable(rig, side) || isStored(), PATIENCE_MS);
+  } while (!isUnwritable(rig, side));
 }
 
 function isUnwritable({ nodes }: Rig, side: Side) {

@@ -2,7 +2,7 @@ import { expect } from "vitest";
 import { waitFor } from "../harness/index.ts";
 import { leaks } from "./boxes.ts";
 import { expectDisksUsable, inflict } from "./faults.ts";
-import { excuseOf, type Round } from "./plan.ts";
+import { boots, DEVICES, excuseOf, type Round } from "./plan.ts";
 import { describe, type Outcome, table } from "./report.ts";
 import { PATIENCE_MS, type Rig } from "./rig.ts";
 
@@ -31,17 +31,26 @@ async function audit({ owner, traffic }: Rig, outcome: Outcome) {
   }
 }
 
+/** As the manual says, a bound device that is unplugged while its node is dead keeps its place until a reboot. */
+function noteStranded({ holdings, owner }: Rig, round: Round) {
+  if (round.some((fault) => boots(fault, "owner"))) holdings.stranded = [];
+  const isUnplugged = round.some((fault) => "device" in fault && DEVICES[fault.device].use === "usb_attach");
+  if (isUnplugged && round.some(({ kind }) => kind === "kill -9 owner"))
+    holdings.stranded.push(`${owner.guest.name}: match_busid entry`);
+}
+
 async function suffer(rig: Rig, round: Round) {
   const outcome: Outcome = { round, accounts: {}, harm: [], seconds: 0 };
   const began = performance.now();
   try {
+    noteStranded(rig, round);
     await inflict(rig, round, outcome);
     const ended = performance.now();
     outcome.usable = await rig.traffic.flowing(PATIENCE_MS);
     await rig.allReady();
     const ready = (performance.now() - ended) / 1000;
     const [leaked] = await Promise.all([
-      leaks(rig.boxes, rig.holdings.busy, PATIENCE_MS / 3),
+      leaks(rig.boxes, [...rig.holdings.busy, ...rig.holdings.stranded], PATIENCE_MS / 3),
       audit(rig, outcome),
       round.some(({ kind }) => kind === "full disk") && expectDisksUsable(rig),
     ]);
@@ -72,5 +81,5 @@ export async function rideOut(rig: Rig, rounds: Iterable<Round>, record?: (outco
   await rig.traffic.stop();
   expect.soft(outcomes.filter(({ harm }) => harm.length > 0).map(describe)).toEqual([]);
   await rig.switchAll(false);
-  expect(await leaks(rig.boxes, rig.holdings.idle, PATIENCE_MS / 3)).toEqual([]);
+  expect(await leaks(rig.boxes, [...rig.holdings.idle, ...rig.holdings.stranded], PATIENCE_MS / 3)).toEqual([]);
 }

@@ -62,5 +62,5 @@ export async function startRig({ a, b, broker }: Lab<"a" | "b">, { wide }: { wid
   expect(busy).toEqual(expect.arrayContaining(["a: bound device", "b: vhci port", "b: virtual input device"]));
 
   const parts = { owner, target, boxes, home, broker, ha, nodes, ownerId, hardware, traffic };
-  return { ...parts, holdings: { idle, busy }, startHardware, switchAll, allReady };
+  return { ...parts, holdings: { idle, busy, stranded: [] as string[] }, startHardware, switchAll, allReady };
 }

@@ -83,6 +83,30 @@ test("a stick that refuses a program's flow control still gets its baud rate, an
   await eventually(() => [adapter.done.at(-1), port.clients()[0].refused]).toEqual(["9600 8N1 xonxoff", undefined]);
 });
 
+test.each(["before", "after"])(
+  "a rate that fails %s an unplug is noticed is set when the stick is back",
+  async (when) => {
+    const { set, read, bridge } = chip("cp210x");
+    const { port, adapter } = await joinOwner(bridge);
+    read();
+    await eventually(() => adapter.watched).toBe(true);
+    adapter.onConfigure = () => {
+      adapter.onConfigure = undefined;
+      if (when === "after") adapter.plug(false);
+      else setImmediate(() => adapter.plug(false));
+      throw new Problem("line-setting-refused", "It did not answer.", "");
+    };
+    set(0x1e, 0, 0, words(9600));
+    await eventually(() => adapter.done.at(-1)).toBe("close");
+    expect(port.state().line.baudRate).toBe(when === "after" ? 9600 : DEFAULT_LINE.baudRate);
+    adapter.plug(true);
+    await eventually(() => [adapter.done.includes("9600 8N1 none"), port.clients()[0].refused]).toEqual([
+      true,
+      undefined,
+    ]);
+  },
+);
+
 test("a fault stays with its byte behind a backlog, and each FTDI packet begins with its status", async () => {
   const { read, bridge } = chip("ftdi");
   const { adapter } = await joinOwner(bridge);

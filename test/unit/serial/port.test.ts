@@ -161,6 +161,16 @@ test("a tty that hangs up is noticed, and its descriptor closed", async () => {
   await eventually(() => fds.map(stillOpen).join()).not.toContain("deleted");
 });
 
+test("a tty that hangs up under a new setting is lost, before it can be said to refuse", async () => {
+  const pty = testPty();
+  const lost = vi.fn();
+  const tty = await Tty.open(pty.path, { untouched: false, writeOnly: false }, { lost });
+  await new Promise((resolve) => pty.master.once("close", resolve).destroy());
+  await expect(tty.configure(DEFAULT_LINE)).rejects.toThrow();
+  expect(lost.mock.calls).toMatchObject([[{ code: "tty-lost" }]]);
+  await tty.close();
+});
+
 test("a read that brings nothing is no hang-up, and what follows still arrives", async () => {
   const pty = testPty();
   // In line mode, Ctrl-D on an empty line makes one read return nothing.

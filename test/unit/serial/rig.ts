@@ -34,6 +34,7 @@ export class FakeAdapter {
   patience = 60_000;
   modem = { cts: false, dsr: false, ri: false, dcd: false };
   events;
+  onConfigure;
 
   patienceMs = () => this.patience;
   address = () => (this.present ? "/dev/ttyFAKE" : undefined);
@@ -58,6 +59,7 @@ export class FakeAdapter {
         if (on) queueMicrotask(() => events.modem(this.modem));
       },
       configure: async (line) => {
+        this.onConfigure?.();
         if (line.baudRate > 3_000_000) throw new Problem("line-setting-refused", "Too fast.", "");
         const text = `${line.baudRate} ${framingOf(line)} ${line.flowControl}`;
         if (text !== settings) await note(text);

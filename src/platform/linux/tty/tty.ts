@@ -134,6 +134,8 @@ export class Tty implements Line {
       return;
     }
     if (before) await this.#apply(before, settings);
+    // A tty that has hung up fails every request, and its watcher may not have noticed yet.
+    if (!(await this.#optional(TCGETS2, Buffer.alloc(STRUCT.termios2.sizeof)))) this.#lose();
     const cure = "Choose another setting, or use an adapter that has this one.";
     throw new Problem("line-setting-refused", `${this.#path} cannot do ${refused}.`, cure);
   }

@@ -3,7 +3,7 @@ import type { Device } from "../../../devices/device.ts";
 import type { FarplugNode } from "../../../devices/node.ts";
 import type { Worker, WorkerContext } from "../../../devices/transport.ts";
 import type { NodeId } from "../../../mesh/link.ts";
-import type { LineFault } from "../../../platform/line-settings.ts";
+import type { LineFault, LineSettings } from "../../../platform/line-settings.ts";
 import { Problem } from "../../../util/problem.ts";
 import { aborted } from "../../../util/wait.ts";
 import type { GenericPorts } from "../generic-ports.ts";
@@ -29,6 +29,9 @@ const RECEIPT_MS = 200;
 const CARRIER_MS = 1000;
 /** Enough for a target to try an update that hangs, and to go back. */
 const RETURN_MS = 180_000;
+const SETTINGS = ["coding", "flowControl"] as const;
+
+type Setting = (typeof SETTINGS)[number];
 
 /** Serves one tty to its target, plugged in or not. */
 export function attachWorker(
@@ -92,7 +95,8 @@ export class TargetSession extends Session {
   onMet: ((knowsChips: boolean) => void) | undefined;
   readonly #faults = new FaultMarks();
   /** Kept apart, so that a stick without flow control still gets its baud rate. */
-  readonly #refused: { coding?: Problem; flowControl?: Problem } = {};
+  readonly #asked: Partial<Record<Setting, Partial<LineSettings>>> = {};
+  readonly #refused: Partial<Record<Setting, Problem>> = {};
   readonly #read = frameReader(
     (data) => this.#data(data),
     (message) => this.#obey(readTargetMessage(message)),
@@ -127,6 +131,8 @@ export class TargetSession extends Session {
   }
 
   override lineOpened(): void {
+    // An adapter that is being pulled out can seem to refuse, and the program will not ask again.
+    for (const what of SETTINGS) if (this.#refused[what]) this.#configure(what, this.#asked[what] ?? {});
     clearTimeout(this.#settling);
     this.#settling = setTimeout(() => {
       this.#settling = undefined;
@@ -212,15 +218,17 @@ export class TargetSession extends Session {
       this.port.regulate();
     }
     if (faults !== undefined) this.port.configure({ faults }).catch(() => {});
-    if (coding) this.#note("coding", this.port.configure(coding));
-    if (flowControl) this.#note("flowControl", this.port.configure({ flowControl }));
+    if (coding) this.#configure("coding", coding);
+    if (flowControl) this.#configure("flowControl", { flowControl });
     if (signals) this.port.setSignals(signals).catch(() => {});
     if (breaking !== undefined) void this.port.setBreak(breaking);
     if (message.returning) this.#await();
   }
 
-  #note(what: "coding" | "flowControl", configuring: Promise<void>): void {
-    void configuring
+  #configure(what: Setting, change: Partial<LineSettings>): void {
+    this.#asked[what] = change;
+    void this.port
+      .configure(change)
       .then(() => undefined, Problem.from)
       .then((problem) => {
         this.#refused[what] = problem;

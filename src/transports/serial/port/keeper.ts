@@ -59,11 +59,14 @@ export class LineKeeper {
     return this.#mutex.run(async () => {
       if (!sameJson(mode, this.#mode)) await this.#close();
       this.#mode = mode;
-      if (this.line && !mode?.untouched) await this.line.configure(settings);
+      const { line } = this;
+      // A line that is lost meanwhile has refused nothing, and gets the settings when it is back.
+      if (!mode?.untouched)
+        await line?.configure(settings).catch((error) => line === this.line && Promise.reject(error));
       const change = differences(this.signals, signals, settings);
       [this.settings, this.signals] = [settings, signals];
       if (this.line) await this.line.setSignals(change);
-      else await this.#open();
+      else if (!line) await this.#open();
     });
   }
 

@@ -2,6 +2,7 @@
 import { writeSync } from "node:fs";
 import { Socket } from "node:net";
 import { Duplex } from "node:stream";
+import { errorCode } from "../problem.ts";
 
 type Handle = { fd?: number; useUserBuffer?(buffer: Buffer): void };
 type Innards = { _handle?: Handle | null; encrypted?: boolean; connecting?: boolean } & Record<symbol, unknown>;
@@ -61,8 +62,9 @@ function writeNow(stream: Duplex, data: Buffer): number {
   const fd = encrypted || connecting ? -1 : (_handle?.fd ?? -1);
   try {
     return fd < 0 ? 0 : writeSync(fd, data);
-  } catch {
-    // It is full or broken, and the stream deals with both.
+  } catch (error) {
+    // The kernel tells why a connection broke only once: the stream's own write would get a bare EPIPE.
+    if (errorCode(error) !== "EAGAIN") process.nextTick(() => stream.destroy(error as Error));
     return 0;
   }
 }

@@ -41,6 +41,13 @@ test("an idle socket is written without its stream", async () => {
   expect(`${await readToEnd(far)}`).toBe("hello");
 });
 
+test("a socket that broke just before a write still says why", async () => {
+  const [near, far] = await connectedPair();
+  far.resetAndDestroy();
+  writeDirectly(near, Buffer.from("hello"));
+  expect(await once(near, "error")).toMatchObject([{ code: "ECONNRESET" }]);
+});
+
 test("a TLS socket, as the link has them, is read without its stream and never written past its cipher", async () => {
   const psk = randomBytes(32);
   const server = tls.createServer({ pskCallback: () => psk }).listen(0, "127.0.0.1");

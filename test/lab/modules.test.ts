@@ -5,24 +5,21 @@ import { quote, useLab } from "./harness/index.ts";
 
 const { a, shared } = useLab({ a: {} });
 
-// It asks in the instant that sysfs shows the module, until it has been ahead of the device node three times.
+// It asks while sysfs shows the module and the device node is still to come.
 const LATECOMER = `
-  import { execFileSync, spawn } from "node:child_process";
-  import { once } from "node:events";
+  import { execSync, spawn } from "node:child_process";
   import { existsSync } from "node:fs";
   import { loadModule } from "./src/platform/linux/modules.ts";
-  const usable = [];
-  while (usable.length < 3) {
-    const loader = once(spawn("modprobe", ["uinput"]), "exit");
-    while (!existsSync("/sys/class/misc/uinput"));
-    if (!existsSync("/dev/uinput")) {
-      await loadModule("uinput", "/sys/class/misc/uinput");
-      usable.push(existsSync("/dev/uinput"));
-    }
-    await loader;
-    execFileSync("rmmod", ["uinput"]);
-  }
-  console.log(usable.join());`;
+  const nodeMaker = execSync("grep -lx kdevtmpfs /proc/[0-9]*/comm | cut -d/ -f3");
+  // With a microsecond to spend, removing the node puts the kernel's thread so far in debt that it stands still.
+  execSync("modprobe uinput");
+  execSync("chrt --deadline --sched-runtime 1024 --sched-period 4000000000 --pid 0 " + nodeMaker);
+  execSync("rmmod uinput");
+  spawn("modprobe", ["uinput"]);
+  while (!existsSync("/sys/class/misc/uinput"));
+  console.log("before:", existsSync("/dev/uinput"));
+  loadModule("uinput").then(() => console.log("after:", existsSync("/dev/uinput")));
+  setImmediate(() => execSync("chrt --other --pid 0 " + nodeMaker));`;
 
 test("a module that someone else is loading counts as loaded only once it can be used", async () => {
   const outfile = join(shared, "latecomer.mjs");
@@ -33,7 +30,5 @@ test("a module that someone else is loading counts as loaded only once it can be
     format: "esm",
     platform: "node",
   });
-  // The thread that makes device nodes then has to wait for the processor, as on a busy machine.
-  await a.sh("chrt --idle --pid 0 $(grep -lx kdevtmpfs /proc/[0-9]*/comm | cut -d/ -f3)");
-  expect(await a.sh(`${quote(process.execPath)} /shared/latecomer.mjs`)).toBe("true,true,true");
+  expect(await a.sh(`${quote(process.execPath)} /shared/latecomer.mjs`)).toBe("before: false\nafter: true");
 });

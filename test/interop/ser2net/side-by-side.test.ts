@@ -53,6 +53,10 @@ describe.each<Program>(["ser2net", "farplug"])("%s", (program) => {
     return { port, adminPort, tty, server, admin: await dialAdmin(adminPort) };
   }
 
+  /** ser2net flushes the tty right after its close string, and a pty may not have passed that on by then. */
+  const closedWith = (closestr: string, openstr: string) =>
+    expect.toBeOneOf(program === "ser2net" ? [closestr + openstr, openstr] : [closestr + openstr]);
+
   test("a raw port sets up the line, passes every byte, and tells a second client that it is taken", async () => {
     const { port, tty } = await onePort({ line: "57600n82,local,rtscts" });
     const client = await dial(port);
@@ -71,7 +75,7 @@ describe.each<Program>(["ser2net", "farplug"])("%s", (program) => {
       String.raw`closestr: 'close \N\r'`,
       "max-connections: 2",
     );
-    const { port, tty } = await onePort({ lines });
+    const { port, tty, admin } = await onePort({ lines });
     const banner = `one on ${loopback(port)} to serialdev,${tty.path},115200n81,local!!\r\n`;
     const first = await dial(port);
     expect(await first.through("\n")).toBe(banner);
@@ -85,7 +89,9 @@ describe.each<Program>(["ser2net", "farplug"])("%s", (program) => {
     await first.rest();
     expect(await exchange(second, tty)).toEqual(["", ""]);
     second.close();
-    expect(await tty.through("\r")).toBe("close one\r");
+    await admin.idle("one");
+    await dial(port);
+    expect(await tty.through("open\r")).toEqual(closedWith("close one\r", "open\r"));
   });
 
   test("with kickolduser a new client takes over, and closeon ends its session", async () => {
@@ -193,22 +199,23 @@ CONTROLPORT:127.0.0.1,${adminPort}
   });
 
   test("TLS, remaddr, one-way ports, a rotator and an absent device", async () => {
-    const [secure, picky, readOnly, rotator, absent] = await freePorts(5);
+    const [secure, picky, readOnly, rotator, absent, adminPort] = await freePorts(6);
     const [a, b, c, folder] = [device(), device(), device(), scratchFolder()];
     const { key, cert } = makeCertificate(folder);
     const text = [
+      adminAt(adminPort),
       connection("secure", `ssl(key=${key},cert=${cert}),${loopback(secure)}`, `${a.path},local`),
       connection("picky", loopback(picky), `${b.path},local`, ...options("remaddr: 127.0.0.2,0")),
       connection(
         "look",
         loopback(readOnly),
         `${c.path},local`,
-        ...options("no-acc-to-con: true", "banner: hi", "closestr: end"),
+        ...options("no-acc-to-con: true", "banner: hi", "openstr: begin", "closestr: end"),
       ),
       connection("absent", loopback(absent), `${folder}/unplugged`),
       `rotator: &any\n  accepter: ${loopback(rotator)}\n  connections: [*picky]\n`,
     ].join("");
-    await launch(program, text, [secure, picky, readOnly, rotator, absent]);
+    await launch(program, text, [secure, picky, readOnly, rotator, absent, adminPort]);
 
     expect(await exchange(await dialTls(secure, cert), a, EVERY_BYTE)).toEqual(["", ""]);
 
@@ -218,11 +225,14 @@ CONTROLPORT:127.0.0.1,${adminPort}
 
     const watcher = await dial(readOnly);
     await watcher.through("hi");
+    await c.through("begin");
     c.send("reading");
     await watcher.through("reading");
     watcher.send("never");
     watcher.close();
-    expect(await c.through("end")).toBe("end");
+    await (await dialAdmin(adminPort)).idle("look");
+    await dial(readOnly);
+    expect(await c.through("begin")).toEqual(closedWith("end", "begin"));
 
     expect(await (await dial(absent)).rest()).toMatch(/^Device open failure: .+\r\n$/);
   });

@@ -24,7 +24,7 @@ test("a box is invited as devices only, its copy is given a new identity, and it
   await card.getByText("devices only").waitFor();
 
   const options = await loopbackOptions();
-  cpSync(shed.dataDir, options.data_dir, { recursive: true, filter: (path) => !path.endsWith(".sock") });
+  cpSync(shed.dataDir, options.data_dir, { recursive: true, filter: (path) => !/\.(sock|new)$/.test(path) });
   const copy = await realNode({ ...options, node_name: "shed" });
   await card.getByText("Two boxes have one id").waitFor();
   await inspect(page, "two-boxes");

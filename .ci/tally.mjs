@@ -10,13 +10,18 @@ function read(name) {
   return existsSync(join(folder, name)) ? readFileSync(join(folder, name), "utf8").trim() : undefined;
 }
 
+function why({ failureMessages }) {
+  const lines = (failureMessages?.[0] ?? "").split("\n").slice(0, 4);
+  return lines.map((line) => line && `\n  ${line.slice(0, 300)}`).join("");
+}
+
 function countSuite(suite, report) {
   const files = JSON.parse(report).testResults;
   if (files.length === 0) failures.push(`${suite}: it has no tests`);
   for (const { name, status, assertionResults: tests } of files) {
     const bad = tests.filter((test) => test.status !== "passed");
     passed += tests.length - bad.length;
-    failures.push(...bad.map((test) => `${suite}: ${test.fullName} (${test.status})`));
+    failures.push(...bad.map((test) => `${suite}: ${test.fullName} (${test.status})${why(test)}`));
     if (bad.length === 0 && (status !== "passed" || tests.length === 0)) failures.push(`${suite}: ${name} broke`);
   }
 }

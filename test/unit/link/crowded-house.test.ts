@@ -38,11 +38,12 @@ test("devices, copies, consent, offers and a devices-only box work across links 
   onTestFinished(() => broker.stop());
   const ha = await reader(broker.url);
   const common = { mqtt_url: broker.url, mesh_key: TEST_KEY };
-  const [a, b, c] = await Promise.all([start("a", common), start("b", common), start("c", common, ["Pad"])]);
+  const [a, b] = await Promise.all([start("a", common), start("b", common)]);
   const box = await start("e", {}, ["Lamp"]);
   await box.call("join", await a.call("invite", { role: "devices" }));
   const lamp = await ha.device("Lamp");
-  const d = await start("d", common);
+  // Only now: the box reaches the broker through the first node that it links to, and that link never rests.
+  const [c, d] = await Promise.all([start("c", common, ["Pad"]), start("d", common)]);
   await Promise.all([rest(c, d), rest(c, box), rest(d, box)]);
   await expect.poll(() => lamp.component("target").options).toEqual(["a", "b", "c", "d", "e"]);
   expect(nodesOf(c.node.link).map(({ link }) => link)).toEqual(["self", "up", "up", "up", "up"]);

@@ -22,13 +22,17 @@ test.each([
   await a.until(`test $(grep -c ' ${port / 10}[01] ' /proc/net/sctp/eps) = 2`);
   const ASK = `import subprocess, sys
 client = subprocess.Popen(["gensiot", "-i", "stdio(self)", sys.argv[1]], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-client.stdin.write(sys.argv[2].encode())
+client.stdin.write(b"ping\\n")
 client.stdin.flush()
 print(client.stdout.readline().decode())
 client.kill()`;
-  const ask = (gensio, words = "ping\n") => a.sh(`/usr/bin/python3 -c ${quote(ASK)} ${gensio} ${quote(words)}`);
-  // ser2net closes on what it has not read, and the reset would overtake its refusal.
-  expect(await ask(`sctp,127.0.0.1,${port + 1}`, "")).toMatch(/^Access(ed)? denied/);
+  const ask = (gensio) => a.sh(`/usr/bin/python3 -c ${quote(ASK)} ${gensio}`);
+  // Not gensiot: it gives up unread a connection that has ended by the time it asks for its status.
+  const LISTEN = `import socket
+client = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_SCTP)
+client.connect_ex(("127.0.0.1", ${port + 1}))
+print(client.recv(99).decode())`;
+  expect(await a.python(LISTEN)).toMatch(/^Access(ed)? denied/);
   await expect.poll(() => ask(`sctp,127.0.0.1,${port}`)).toBe("pong");
   await expect.poll(() => ask(`tcp,127.0.0.1,${port}`)).toBe("pong");
   await server.kill();

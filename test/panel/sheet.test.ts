@@ -18,6 +18,19 @@ async function oneNode(serial_ports: object[], options = {}) {
   return { node, page: await open((await node.cli("panel")).stdout.trim(), options) };
 }
 
+test("what is typed in the instant that a setting appears stays", async () => {
+  const { page } = await oneNode([await echoingPort("Meter")]);
+  const sheet = await sheetOf(page, "Meter");
+  await sheet.getByRole("button", { name: "Settings", exact: true }).evaluate(async (tab: HTMLElement) => {
+    tab.click();
+    await new Promise((drawn) => new MutationObserver(drawn).observe(document, { childList: true, subtree: true }));
+    const rate = [...document.querySelectorAll("label")].find((label) => label.textContent === "Baud rate").control;
+    Object.assign(rate, { value: "9600" }).dispatchEvent(new Event("input"));
+  });
+  await sheet.getByRole("button", { name: "Save" }).waitFor({ timeout: 10_000 });
+  expect(await sheet.getByLabel("Baud rate").inputValue()).toBe("9600");
+});
+
 test("a setting changes only on Save or Enter, and each refusal shows below its field, on a phone too", async () => {
   const meter = await echoingPort("Meter");
   const { node, page } = await oneNode([meter, await echoingPort("Other")], PHONE);

@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { useEffect, useLayoutEffect, useState } from "preact/hooks";
+import { useLayoutEffect, useState } from "preact/hooks";
 import { AddNode } from "./add-node.tsx";
 import { DeviceSheet } from "./device/sheet.tsx";
 import { Doctor } from "./doctor.tsx";
@@ -23,8 +23,8 @@ export function App(): JSX.Element {
   const open = devices.get(openKey ?? "");
   const ready = connection !== "locked" && nodes.length > 0;
   // A device that was forgotten while it was open must not open by itself when it is plugged in again.
-  useEffect(() => void (open || setOpenKey(undefined)), [open]);
-  useEffect(() => void (ready || setAdding(false)), [ready]);
+  useLayoutEffect(() => void (open || setOpenKey(undefined)), [open]);
+  useLayoutEffect(() => void (ready || setAdding(false)), [ready]);
 
   return (
     <>

@@ -1,4 +1,4 @@
-import { useEffect, useState } from "preact/hooks";
+import { useLayoutEffect, useState } from "preact/hooks";
 import { pathOf, request } from "../api.ts";
 import { useAction } from "../hooks.ts";
 import { t } from "../language.ts";
@@ -22,7 +22,7 @@ export function useCommand(device: LiveDevice): Commander {
   const { run, dismiss, busy, problem } = useAction();
   const [last, setLast] = useState<Commander["last"]>();
   // Once the device has moved on, by whoever's doing, the refusal is old news.
-  useEffect(dismiss, [stateOf(device)]);
+  useLayoutEffect(dismiss, [stateOf(device)]);
   function send(part: string, command: object): Promise<boolean> {
     setLast({ part, command });
     return run(async () => {

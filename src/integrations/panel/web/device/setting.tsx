@@ -1,5 +1,5 @@
 import type { JSX } from "preact";
-import { useEffect, useId, useRef, useState } from "preact/hooks";
+import { useId, useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { Control } from "../../../../devices/control.ts";
 import { t } from "../language.ts";
 import { labelOf } from "../words.ts";
@@ -11,7 +11,8 @@ export function Setting({ control, value, set }: Props): JSX.Element {
   const id = useId();
   const form = useRef<HTMLFormElement>(null);
   const [draft, setDraft] = useState<string>();
-  useEffect(() => setDraft(undefined), [value]);
+  // Not useEffect, which runs a frame later and would wipe what has been typed by then.
+  useLayoutEffect(() => setDraft(undefined), [value]);
   const isEdited = draft !== undefined && draft !== value;
   const label = labelOf(control);
 

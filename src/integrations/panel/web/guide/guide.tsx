@@ -1,6 +1,6 @@
 // "Use in Home Assistant": picks the way for a serial port, switches it on, and shows what to do next.
 import type { JSX } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useLayoutEffect, useState } from "preact/hooks";
 import type { DeviceDetails } from "../../shapes.ts";
 import { pathOf } from "../api.ts";
 import { type Commander, useCommand } from "../device/command.ts";
@@ -55,7 +55,7 @@ function PortGuide({ device, suffix }: { device: LiveDevice; suffix: string }): 
     // A use that the device had before this was opened ends only on the user's word.
     if (Object.keys(plan.changes).length && (wasIdle || !plan.displaces)) carryOut(plan);
   }
-  useEffect(() => program && choose(program), []);
+  useLayoutEffect(() => program && choose(program), []);
 
   if (stateOf(device) === "unknown") return null;
   const plan = program && planOf(program);

@@ -1,5 +1,5 @@
 import { type ComponentChildren, createContext, type JSX } from "preact";
-import { useContext, useEffect, useState } from "preact/hooks";
+import { useContext, useLayoutEffect, useState } from "preact/hooks";
 import { t } from "../language.ts";
 import { type LiveDevice, useLive } from "../live.ts";
 import { Guide } from "./guide.tsx";
@@ -22,7 +22,7 @@ export function Guided({ children }: { children: ComponentChildren }): JSX.Eleme
   const [key, setKey] = useState<string>();
   const device = connection === "locked" ? undefined : devices.get(key ?? "");
   // It must not open, and act, by itself when the device returns.
-  useEffect(() => void (device || setKey(undefined)), [device]);
+  useLayoutEffect(() => void (device || setKey(undefined)), [device]);
   return (
     <OpenGuide.Provider value={setKey}>
       {children}

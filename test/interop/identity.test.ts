@@ -1,9 +1,8 @@
 // The built program on loopback, with a real Mosquitto: a cloned card, and a stolen box among released nodes.
-import { cpSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { startMosquitto } from "../support/broker.ts";
 import { Discovery } from "../support/discovery.ts";
-import { loopbackOptions, startNode, type TestNode } from "../support/node.ts";
+import { clonedOptions, startNode, type TestNode } from "../support/node.ts";
 import { RELEASES, releasedProgram } from "../support/released.ts";
 import { testPty } from "../unit/serial/rig.ts";
 
@@ -49,8 +48,7 @@ test("a copy of a data folder disturbs nothing, is named, and becomes a node of 
   await radio.becomes("ready", "ON");
   const before = { heard: ha.heard.length, logs: [hall, attic].map((node) => node.log().length) };
 
-  const options = await loopbackOptions();
-  cpSync(attic.dataDir, options.data_dir, { recursive: true, filter: (path) => !/\.sock$|ports$/.test(path) });
+  const options = await clonedOptions(attic);
   const copy = await running({ ...options, node_name: "attic" });
   await (await ha.node(/attic/)).becomes("problem", "ON");
   for (const node of [attic, copy]) expect((await node.cli("doctor")).stdout).toContain("Two boxes have one id");

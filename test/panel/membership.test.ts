@@ -1,6 +1,5 @@
-import { cpSync } from "node:fs";
 import { expect, test } from "vitest";
-import { freePort, loopbackOptions } from "../support/node.ts";
+import { clonedOptions, freePort } from "../support/node.ts";
 import { inspect, useBrowser } from "./browser.ts";
 import { realNode } from "./real.ts";
 
@@ -23,8 +22,7 @@ test("a box is invited as devices only, its copy is given a new identity, and it
   const card = page.getByRole("region", { name: "shed" });
   await card.getByText("devices only").waitFor();
 
-  const options = await loopbackOptions();
-  cpSync(shed.dataDir, options.data_dir, { recursive: true, filter: (path) => !/\.(sock|new)$/.test(path) });
+  const options = await clonedOptions(shed);
   const copy = await realNode({ ...options, node_name: "shed" });
   await card.getByText("Two boxes have one id").waitFor();
   await inspect(page, "two-boxes");

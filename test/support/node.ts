@@ -1,7 +1,7 @@
 // Runs the built program as a user would, on loopback.
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -59,6 +59,16 @@ export async function loopbackOptions(): Promise<Record<string, unknown>> {
     // The machine's own serial ports are none of a test's business.
     ignore: ["uart-*"],
   };
+}
+
+/** Loopback options with a copy of a running node's data, without its socket, its ports' links and its passing drafts. */
+export async function clonedOptions({ dataDir }: { dataDir: string }): Promise<Record<string, unknown>> {
+  const options = await loopbackOptions();
+  cpSync(dataDir, options.data_dir as string, {
+    recursive: true,
+    filter: (path) => !/\.(sock|new)$|ports$/.test(path),
+  });
+  return options;
 }
 
 export type TestNode = Awaited<ReturnType<typeof startNode>>;
